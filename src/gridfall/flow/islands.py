@@ -1,0 +1,95 @@
+"""The islands of the intact grid, each with a slack."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from gridfall.arrays import Bools, Floats, Ints, sum_by
+from gridfall.errors import InputError
+from gridfall.grid import BusType, Grid, load_mw
+
+
+class Islands(NamedTuple):
+    of_bus: Ints
+    """Numbered from 0; -1 for a bus that is out of service or that no generator reaches."""
+    slack: Bools
+    """Of each bus. Every island has at least one."""
+    warnings: tuple[str, ...]
+
+
+def find_islands(grid: Grid) -> Islands:
+    buses, lines, units = grid.buses, grid.lines, grid.generators
+    count = len(buses)
+    if not units.in_service.any():
+        raise InputError("no generator is in service, so no bus has a supply.", file=grid.name)
+    ends = (lines.from_index[lines.in_service], lines.to_index[lines.in_service])
+    _, part = connected_components(coo_array((np.ones(len(ends[0])), ends), (count, count)), directed=False)
+
+    unit_buses = units.bus_index[units.in_service]
+    supplied = np.unique(part[unit_buses])
+    of_bus = np.where(np.isin(part, supplied), np.searchsorted(supplied, part), -1).astype(np.int64)
+    has_unit = np.bincount(unit_buses, minlength=count) > 0
+    slack = has_unit & (buses.type == BusType.SLACK)
+
+    capacity_mw = sum_by(unit_buses, units.max_mw[units.in_service], count)
+    chosen = [
+        _choose_slack(grid, of_bus == island, has_unit, capacity_mw)
+        for island in np.setdiff1d(np.arange(len(supplied)), of_bus[slack])
+    ]
+    slack[chosen] = True
+
+    warnings = []
+    if chosen:
+        where = "The grid has" if len(supplied) == 1 else f"{len(chosen)} of {len(supplied)} islands had"
+        warnings.append(
+            f"{where} no slack bus with a generator; using {_some_buses(grid, np.array(chosen))}."
+        )
+    dark = np.flatnonzero(buses.in_service & (of_bus < 0))
+    if dark.size:
+        warnings.append(
+            f"No generator reaches {_some_buses(grid, dark)}; "
+            f"the {load_mw(grid)[dark].sum():,.1f} MW of demand there is left out."
+        )
+    return Islands(of_bus, slack, tuple(warnings))
+
+
+def _choose_slack(grid: Grid, inside: Bools, has_unit: Bools, capacity_mw: Floats) -> int:
+    """The first PV bus if the slack's units are off, as in MATPOWER; else the largest plant."""
+    regulated = inside & has_unit & (grid.buses.type == BusType.PV)
+    if regulated.any() and (grid.buses.type[inside] == BusType.SLACK).any():
+        return int(regulated.argmax())
+    return int(np.where(inside & has_unit, capacity_mw, -np.inf).argmax())
+
+
+def _some_buses(grid: Grid, rows: Ints) -> str:
+    shown = ", ".join(f"bus:{number}" for number in grid.buses.number[rows[:5]])
+    return shown if len(rows) <= 5 else f"{shown} and {len(rows) - 5} more"
+
+
+def live_lines(grid: Grid, island: Ints) -> Bools:
+    return grid.lines.in_service & (island[grid.lines.from_index] >= 0)
+
+
+def served_mw(grid: Grid, island: Ints) -> Floats:
+    """The load that each bus has to lose."""
+    return np.where(island >= 0, load_mw(grid), 0.0)
+
+
+def scheduled_mw(grid: Grid) -> Floats:
+    """The case's generation at each bus."""
+    units = grid.generators
+    return sum_by(units.bus_index, np.where(units.in_service, units.output_mw, 0.0), len(grid.buses))
+
+
+def output_with_slack(grid: Grid, slack: Bools, generated_mw: Floats) -> Floats:
+    """Each unit's output, where the first unit of a slack bus makes up what that bus generates."""
+    units = grid.generators
+    output_mw = np.where(units.in_service, units.output_mw, 0.0)
+    rows = np.flatnonzero(units.in_service & slack[units.bus_index])
+    buses, first = np.unique(units.bus_index[rows], return_index=True)
+    output_mw[rows[first]] += (generated_mw - scheduled_mw(grid))[buses]
+    return output_mw

@@ -1,0 +1,59 @@
+"""The limit with which each line runs."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridfall.arrays import Bools, Floats
+from gridfall.grid import Grid
+from gridfall.settings import OVERLOAD_MW, Settings
+
+VIOLATION_HEADROOM = 1.05
+"""A line that is already overloaded runs with this multiple of its present flow."""
+
+
+class Limits(NamedTuple):
+    limit_mw: Floats
+    """Infinite where there is none."""
+    rating_mw: Floats
+    """As the case gives it; infinite where it gives none."""
+    unrated: Bools
+    violated: Bools
+
+
+def ratings_mw(grid: Grid, settings: Settings) -> Floats:
+    """The chosen rating of each line; infinite where the case gives none."""
+    lines = grid.lines
+    rating = np.full(len(lines), np.inf)
+    for column in (lines.rate_a_mva, lines.rate_b_mva, lines.rate_c_mva)[: "abc".index(settings.rating) + 1]:
+        rating = np.where(column > 0, column, rating)
+    return rating
+
+
+def limits_at(rating_mw: Floats, flow_mw: Floats, in_service: Bools, settings: Settings) -> Limits:
+    """`flow_mw` is the size of each line's present flow, in the measure that the model trips on."""
+    unrated = in_service & np.isinf(rating_mw)
+    violated = in_service & (flow_mw > rating_mw + OVERLOAD_MW)
+    limit_mw = np.where(violated, VIOLATION_HEADROOM * flow_mw, rating_mw)
+    if settings.assume_rating is not None:
+        limit_mw = np.where(unrated, settings.assume_rating * flow_mw, limit_mw)
+    return Limits(limit_mw, rating_mw, unrated, violated)
+
+
+def limit_warnings(limits: Limits, line_count: int, settings: Settings) -> tuple[str, ...]:
+    warnings = []
+    if unrated := int(limits.unrated.sum()):
+        effect = (
+            "no limit applies to them (see --assume-rating)"
+            if settings.assume_rating is None
+            else f"they are limited to {settings.assume_rating:g} times their present flow"
+        )
+        warnings.append(f"Lines without a rating: {unrated:,} of {line_count:,}; {effect}.")
+    if violated := int(limits.violated.sum()):
+        warnings.append(
+            f"Lines already above their rating: {violated:,}; they are limited to "
+            f"{VIOLATION_HEADROOM:g} times their present flow."
+        )
+    return tuple(warnings)

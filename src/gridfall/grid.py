@@ -1,0 +1,163 @@
+"""A power grid as the user's file describes it: immutable, with the user's numbers and names.
+
+Tables hold one array for each column. Rows of lines and generators are the file's rows, those out of
+service too, so that identifiers never shift.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from gridfall.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, sum_by
+
+
+class BusType(IntEnum):
+    """MATPOWER's bus types."""
+
+    PQ = 1
+    PV = 2
+    SLACK = 3
+    ISOLATED = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Buses(ReadOnlyArrays):
+    number: Ints
+    name: tuple[str, ...]
+    """Empty where the file gives none, as for lines and generators."""
+    type: Ints
+    demand_mw: Floats
+    demand_mvar: Floats
+    shunt_mw: Floats
+    """Consumed at 1 pu."""
+    shunt_mvar: Floats
+    """Injected at 1 pu."""
+    vm_pu: Floats
+    va_deg: Floats
+    base_kv: Floats
+    """Zero where unknown."""
+    vm_min_pu: Floats
+    vm_max_pu: Floats
+    x: Floats
+    """Longitude or a drawing's coordinate; NaN where unknown."""
+    y: Floats
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+    @property
+    def in_service(self) -> Bools:
+        return self.type != BusType.ISOLATED
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lines(ReadOnlyArrays):
+    """Lines and transformers: a pi section behind an ideal transformer at the from end."""
+
+    from_bus: Ints
+    """The user's bus number."""
+    to_bus: Ints
+    from_index: Ints
+    """The row of that bus in `Buses`. Both ends are one row where buses were merged."""
+    to_index: Ints
+    circuit: tuple[str, ...]
+    """The file's circuit id, else "1", "2", ... among the lines that join the same two buses."""
+    name: tuple[str, ...]
+    r_pu: Floats
+    x_pu: Floats
+    shunt_from_pu: Complexes
+    """The pi section's admittance to ground at its from side, behind the tap: jB/2 in MATPOWER."""
+    shunt_to_pu: Complexes
+    tap: Floats
+    """One, never zero, for a line."""
+    shift_deg: Floats
+    rate_a_mva: Floats
+    """Zero where the file gives none."""
+    rate_b_mva: Floats
+    rate_c_mva: Floats
+    in_service: Bools
+    """False too for a line at an isolated bus, and for one inside a merged bus."""
+
+    def __len__(self) -> int:
+        return len(self.from_bus)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Generators(ReadOnlyArrays):
+    bus: Ints
+    """The user's bus number."""
+    bus_index: Ints
+    unit: tuple[str, ...]
+    """The file's machine id, else "1", "2", ... among the units of one bus."""
+    name: tuple[str, ...]
+    output_mw: Floats
+    output_mvar: Floats
+    max_mw: Floats
+    """May be infinite, as may the reactive limits."""
+    min_mvar: Floats
+    max_mvar: Floats
+    vm_set_pu: Floats
+    in_service: Bools
+    """False too for a unit at an isolated bus."""
+
+    def __len__(self) -> int:
+        return len(self.bus)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Injections(ReadOnlyArrays):
+    """Fixed injections that are not demand: the ends of DC lines, and exchanges over a boundary."""
+
+    bus_index: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    mw: Floats = field(default_factory=lambda: np.zeros(0))
+    """Positive into the grid."""
+    mvar: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    name: str
+    base_mva: float
+    buses: Buses
+    lines: Lines
+    generators: Generators
+    injections: Injections = field(default_factory=Injections)
+    merged_buses: tuple[tuple[int, int], ...] = ()
+    """The number of each bus that was merged into another, with that other's row in `buses`."""
+    warnings: tuple[str, ...] = ()
+    """What the reader assumed or left out."""
+
+    @cached_property
+    def _bus_rows(self) -> dict[int, int]:
+        return dict(self.merged_buses) | {n: row for row, n in enumerate(self.buses.number.tolist())}
+
+    def __repr__(self) -> str:
+        return (
+            f"<Grid {self.name}: {len(self.buses)} buses, {len(self.lines)} lines, "
+            f"{len(self.generators)} generators>"
+        )
+
+
+def bus_row(grid: Grid, number: int) -> int | None:
+    """The row of the bus that the user calls `number`, merged or not."""
+    return grid._bus_rows.get(number)
+
+
+def load_mw(grid: Grid) -> Floats:
+    """What counts as lost with each bus: its positive demand, and units scheduled to consume."""
+    units = grid.generators
+    consumed = np.where(units.in_service, np.maximum(-units.output_mw, 0.0), 0.0)
+    load = np.maximum(grid.buses.demand_mw, 0.0) + sum_by(units.bus_index, consumed, len(grid.buses))
+    return np.where(grid.buses.in_service, load, 0.0)
+
+
+def fixed_demand_mva(grid: Grid) -> Complexes:
+    """Each bus's demand, less the fixed injections there."""
+    count, fixed = len(grid.buses), grid.injections
+    mw = grid.buses.demand_mw - sum_by(fixed.bus_index, fixed.mw, count)
+    mvar = grid.buses.demand_mvar - sum_by(fixed.bus_index, fixed.mvar, count)
+    return mw + 1j * mvar

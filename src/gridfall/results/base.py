@@ -1,0 +1,55 @@
+"""What all results share: plain data for JSON, and one table for pandas and CSV."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import fields, is_dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Table = tuple[tuple[str, ...], list[tuple[Any, ...]]]
+"""Column names, and rows."""
+
+
+def plain(value: Any) -> Any:
+    """`value` as JSON holds it. Floats keep six decimals, and those that are not finite become None."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return {f.name: plain(getattr(value, f.name)) for f in fields(value) if not f.name.startswith("_")}
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return round(float(value), 6) + 0.0 if math.isfinite(value) else None
+    return value
+
+
+class Record:
+    """Base of frozen dataclasses whose fields are their JSON."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same data as `--format json`."""
+        return plain(self)
+
+
+class Result(Record, ABC):
+    @abstractmethod
+    def _table(self) -> Table: ...
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The same table as `--format csv`."""
+        import pandas as pd
+
+        columns, rows = table_of(self)
+        return pd.DataFrame(rows, columns=list(columns))
+
+    def _repr_html_(self) -> str:
+        return self.to_pandas().to_html(index=False, max_rows=60, na_rep="", escape=True)
+
+
+def table_of(result: Result) -> tuple[tuple[str, ...], list[list[Any]]]:
+    columns, rows = result._table()
+    return columns, plain(rows)

@@ -1,0 +1,99 @@
+"""The story of one set of outages."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, dataclass, field, fields
+from typing import Any
+
+from gridfall.results.base import Record, Result, Table
+
+
+@dataclass(frozen=True)
+class Event(Record):
+    """One entity fails."""
+
+    step: int
+    entity: str
+    cause: str
+    """initial, dependency, source or overload; under dc and ac also island, surplus and collapse."""
+    label: str = ""
+    flow_mw: float | None = None
+    """Of an overload; in MVA under ac, as is the limit."""
+    limit_mw: float | None = None
+    lost_mw: float = 0.0
+    """The load that went with this entity."""
+    time_s: float | None = None
+    """Under dc and ac."""
+
+
+@dataclass(frozen=True)
+class Step(Record):
+    """Where the cascade stands at the end of a step. All figures are totals since the start."""
+
+    step: int
+    failed_entities: int
+    lost_mw: float
+    time_s: float | None = None
+    islands: int | None = None
+    lost_generation_mw: float | None = None
+
+
+@dataclass(frozen=True)
+class Reroute(Record):
+    """A part of the witness under miir: in this step, this infeed took that part of its bus's displaced power."""
+
+    step: int
+    bus: str
+    line: str
+    part: float
+
+
+@dataclass(frozen=True)
+class Island(Record):
+    """An island at the end of a dc or ac cascade."""
+
+    bus: str
+    """Its first bus."""
+    buses: int
+    demand_mw: float
+    """Before the cascade."""
+    served_mw: float
+    generation_mw: float
+
+
+@dataclass(frozen=True)
+class VoltageViolation(Record):
+    bus: str
+    label: str
+    vm_pu: float
+    limit_pu: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cascade(Result):
+    case: str
+    model: str
+    outages: tuple[str, ...]
+    entities: int
+    total_mw: float
+    failed_entities: int
+    lost_mw: float
+    objective: str
+    proven_worst: bool
+    """No re-routing does more damage. Always true under logic, dc and ac, which leave no choice."""
+    upper_bound: float
+    """On the damage of any re-routing, in the objective's unit."""
+    events: tuple[Event, ...]
+    steps: tuple[Step, ...]
+    reroutes: tuple[Reroute, ...] = ()
+    flows_mw: dict[str, float] = field(default_factory=dict)
+    """Under miir, the final power of the live lines and generators whose power changed."""
+    lost_generation_mw: float | None = None
+    islands: tuple[Island, ...] = ()
+    voltage_violations: tuple[VoltageViolation, ...] = ()
+    warnings: tuple[str, ...] = ()
+    _case: Any = field(default=None, repr=False, compare=False)
+    """The Grid or Network, for drawing."""
+
+    def _table(self) -> Table:
+        return tuple(f.name for f in fields(Event)), [astuple(event) for event in self.events]

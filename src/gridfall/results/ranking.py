@@ -1,0 +1,107 @@
+"""The K contingency list."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import overload
+
+from gridfall.results.base import Record, Result, Table
+
+
+@dataclass(frozen=True)
+class Check(Record):
+    """The same outages under a power flow cascade."""
+
+    model: str
+    lost_mw: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contingency(Record):
+    outages: tuple[str, ...]
+    labels: tuple[str, ...]
+    failed_entities: int
+    lost_mw: float
+    proven_worst: bool
+    """No re-routing makes these outages do more damage."""
+    upper_bound: float
+    check: Check | None = None
+
+
+@dataclass(frozen=True)
+class Involvement(Record):
+    """How often an element turns up in the damaging sets."""
+
+    entity: str
+    label: str
+    as_outage: int
+    in_cascade: int
+    """The number of those sets in whose cascade it trips on overload; under logic, fails."""
+
+
+@dataclass(frozen=True)
+class PhysicsAlert(Record):
+    """A set that loses much more under dc than any set of a logic or miir list does."""
+
+    outages: tuple[str, ...]
+    lost_mw: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranking(Result):
+    """A sequence of contingencies, worst first."""
+
+    case: str
+    model: str
+    method: str
+    objective: str
+    k: int
+    kinds: tuple[str, ...]
+    entities: int
+    total_mw: float
+    proven_optimal: bool
+    """No set of up to k outages does more damage than the first."""
+    upper_bound: float
+    """On the damage of any set of up to k outages, in the objective's unit."""
+    stopped: str | None
+    """time_limit or interrupt, if the work was cut short."""
+    contingencies: tuple[Contingency, ...]
+    involved: tuple[Involvement, ...] = ()
+    involved_sets: int = 0
+    """The number of damaging sets over which `involved` counts."""
+    physics_alert: PhysicsAlert | None = None
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.contingencies)
+
+    def __iter__(self) -> Iterator[Contingency]:
+        return iter(self.contingencies)
+
+    @overload
+    def __getitem__(self, index: int) -> Contingency: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Contingency, ...]: ...
+    def __getitem__(self, index: int | slice) -> Contingency | tuple[Contingency, ...]:
+        return self.contingencies[index]
+
+    def _table(self) -> Table:
+        columns = (
+            *("name", "outages", "failed_entities", "lost_mw", "proven_worst", "upper_bound"),
+            *("check_model", "check_lost_mw", "labels"),
+        )
+        return columns, [
+            (
+                f"rank_{place}",
+                " ".join(row.outages),
+                row.failed_entities,
+                row.lost_mw,
+                row.proven_worst,
+                row.upper_bound,
+                row.check.model if row.check else None,
+                row.check.lost_mw if row.check else None,
+                " | ".join(row.labels) if any(row.labels) else "",
+            )
+            for place, row in enumerate(self.contingencies, 1)
+        ]

@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of other people's data, which is not part of the project."""
+    folder = os.environ.get("GRIDFALL_REFERENCE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("GRIDFALL_REFERENCE_DATA does not name the folder of reference data")
+    return Path(folder)
