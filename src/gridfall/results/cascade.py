@@ -40,7 +40,7 @@ class Step(Record):
 
 @dataclass(frozen=True)
 class Reroute(Record):
-    """A part of the witness under miir: in this step, this infeed took that part of its bus's displaced power."""
+    """Of the witness under miir: in this step, this infeed took that part of its bus's displaced power."""
 
     step: int
     bus: str
