@@ -23,8 +23,8 @@ class LineAdmittance(NamedTuple):
 def line_admittance(grid: Grid, live: Bools) -> LineAdmittance:
     """Zero for the lines that are not `live`."""
     lines = grid.lines
-    series: Complexes = live / np.where(live, lines.r_pu + 1j * lines.x_pu, 1.0)
-    tap: Complexes = lines.tap * np.exp(1j * np.radians(lines.shift_deg))
+    series = np.asarray(live / np.where(live, lines.r_pu + 1j * lines.x_pu, 1.0), np.complex128)
+    tap = lines.tap * np.exp(1j * np.radians(lines.shift_deg))
     return LineAdmittance(
         ff=(series + live * lines.shunt_from_pu) / lines.tap**2,
         ft=-series / tap.conj(),
