@@ -1,0 +1,1 @@
+"""One reader for each grid format, and the builder that checks and repairs what they read."""

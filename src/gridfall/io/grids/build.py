@@ -1,0 +1,118 @@
+"""What a reader found, to a Grid: checked, with buses placed and merged, and circuits numbered."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+
+from gridfall.arrays import Ints
+from gridfall.errors import InputError
+from gridfall.grid import Buses, Generators, Grid, Injections, Lines
+from gridfall.io.grids.checks import check_buses, check_generators, check_lines
+
+
+class Tables(NamedTuple):
+    """Rows name their buses by number alone, and an empty circuit or unit id is yet to be given."""
+
+    base_mva: float
+    buses: Buses
+    lines: Lines
+    generators: Generators
+    injections: Sequence[tuple[str, int, complex]] = ()
+    """Of each: what it is, its bus number, and MVA into the grid."""
+    couplers: Sequence[tuple[str, int, int]] = ()
+    """Of each closed switch between two buses: what it is, and their numbers."""
+    warnings: Sequence[str] = ()
+
+
+def unplaced(count: int) -> Ints:
+    """Bus rows that `build` has yet to fill in."""
+    return np.full(count, -1, dtype=np.int64)
+
+
+def build(tables: Tables, file: str) -> Grid:
+    buses = tables.buses
+    if not (tables.base_mva > 0 and math.isfinite(tables.base_mva)):
+        raise InputError(f"the MVA base is {tables.base_mva:g}, and must be above zero.", file=file)
+    check_buses(buses, file)
+    return Grid(
+        PurePath(file).stem,
+        tables.base_mva,
+        buses,
+        _placed_lines(tables.lines, buses, file),
+        _placed_generators(tables.generators, buses, file),
+        _injections(tables, file),
+        warnings=tuple(tables.warnings),
+    )
+
+
+def _rows(buses: Buses, numbers: Ints) -> Ints:
+    """-1 for a number that no bus has."""
+    order = np.argsort(buses.number)
+    rows = order[np.searchsorted(buses.number, numbers, sorter=order).clip(max=len(buses) - 1)]
+    return np.where(buses.number[rows] == numbers, rows, -1)
+
+
+def _rows_of_named(buses: Buses, ends: Sequence[tuple[str, int]], file: str) -> Ints:
+    rows = _rows(buses, np.array([number for _, number in ends], dtype=np.int64))
+    if (rows < 0).any():
+        what, number = ends[int(rows.argmin())]
+        raise InputError(f"it ends at bus {number}, which the case does not have.", file=file, element=what)
+    return rows
+
+
+def _placed_lines(lines: Lines, buses: Buses, file: str) -> Lines:
+    start, end = _rows(buses, lines.from_bus), _rows(buses, lines.to_bus)
+    pairs = np.minimum(start, end) * len(buses) + np.maximum(start, end)
+    placed = replace(
+        lines,
+        from_index=start,
+        to_index=end,
+        circuit=_numbered(lines.circuit, pairs.tolist()),
+        in_service=lines.in_service & buses.in_service[start] & buses.in_service[end],
+    )
+    check_lines(placed, file)
+    return placed
+
+
+def _placed_generators(units: Generators, buses: Buses, file: str) -> Generators:
+    rows = _rows(buses, units.bus)
+    placed = replace(
+        units,
+        bus_index=rows,
+        unit=_numbered(units.unit, rows.tolist()),
+        in_service=units.in_service & buses.in_service[rows],
+    )
+    check_generators(placed, file)
+    return placed
+
+
+def _numbered(given: Sequence[str], groups: Sequence[Hashable]) -> tuple[str, ...]:
+    """The given ids; for each that is empty, the next number that its group does not use."""
+    taken = {(group, label) for group, label in zip(groups, given, strict=True) if label}
+    last: dict[Hashable, int] = {}
+    labels = []
+    for group, label in zip(groups, given, strict=True):
+        if not label:
+            number = last.get(group, 0) + 1
+            while taken and (group, str(number)) in taken:
+                number += 1
+            last[group], label = number, "1" if number == 1 else str(number)
+        labels.append(label)
+    return tuple(labels)
+
+
+def _injections(tables: Tables, file: str) -> Injections:
+    for what, _, mva in tables.injections:
+        if not cmath.isfinite(mva):
+            raise InputError("its power is not a finite number.", file=file, element=what)
+    rows = _rows_of_named(tables.buses, [(what, number) for what, number, _ in tables.injections], file)
+    power = np.array([mva for _, _, mva in tables.injections], dtype=np.complex128)
+    live = tables.buses.in_service[rows]
+    return Injections(rows[live], power.real[live], power.imag[live])

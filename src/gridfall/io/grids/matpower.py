@@ -1,0 +1,176 @@
+"""MATPOWER cases: .m and .mat files, and PYPOWER's dictionaries."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gridfall.arrays import Floats, Ints
+from gridfall.errors import InputError
+from gridfall.grid import Buses, Generators, Grid, Lines
+from gridfall.io.grids.build import Tables, build, unplaced
+from gridfall.io.grids.matlab.statements import interpret
+
+
+def _numbered(names: str, numbers: Iterable[int]) -> dict[str, int]:
+    return dict(zip(names.split(), numbers, strict=True))
+
+
+_INDEX_FUNCTIONS = {
+    "idx_bus": _numbered(
+        "pq pv ref none bus_i bus_type pd qd gs bs bus_area vm va base_kv zone vmax vmin "
+        "lam_p lam_q mu_vmax mu_vmin",
+        [*range(1, 5), *range(1, 18)],
+    ),
+    "idx_brch": _numbered(
+        "f_bus t_bus br_r br_x br_b rate_a rate_b rate_c tap shift br_status pf qf pt qt mu_sf mu_st "
+        "angmin angmax mu_angmin mu_angmax",
+        [*range(1, 12), *range(14, 20), 12, 13, 20, 21],
+    ),
+    "idx_gen": _numbered(
+        "gen_bus pg qg qmax qmin vg mbase gen_status pmax pmin mu_pmax mu_pmin mu_qmax mu_qmin "
+        "pc1 pc2 qc1min qc1max qc2min qc2max ramp_agc ramp_10 ramp_30 ramp_q apf",
+        [*range(1, 11), *range(22, 26), *range(11, 22)],
+    ),
+}
+"""What MATPOWER's functions of these names return, in order."""
+
+_LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}
+_SIGNATURE = re.compile(r"^[ \t]*+(?:\w++\.)?(?:bus|baseMVA)[ \t]*+=", re.MULTILINE | re.IGNORECASE)
+
+
+def looks_like_m(text: str) -> bool:
+    return _SIGNATURE.search(text) is not None
+
+
+def parse_m(text: str, file: str) -> Grid:
+    results, variables = interpret(text, file, _INDEX_FUNCTIONS)
+    returned = variables.get(results[0]) if results else None
+    return from_mapping(returned if isinstance(returned, dict) else find_case(variables, file), file)
+
+
+def find_case(variables: Mapping[str, Any], file: str) -> Mapping[str, Any]:
+    """The one structure that holds a case; else the variables themselves, as in version 1."""
+    cases = [name for name, value in variables.items() if isinstance(value, dict) and "bus" in value]
+    if "mpc" in cases:
+        return variables["mpc"]
+    if len(cases) > 1:
+        raise InputError(f"holds several cases ({', '.join(cases)}). Name the one to read mpc.", file=file)
+    return variables[cases[0]] if cases else variables
+
+
+def from_mapping(case: Mapping[str, Any], file: str) -> Grid:
+    fields = {str(key).lower(): value for key, value in case.items()}
+    for name in ("baseMVA", "bus", "gen", "branch"):
+        if name.lower() not in fields:
+            raise InputError(f"the case has no {name}. Is it whole?", file=file)
+    base_mva = _numbers(fields["basemva"], "baseMVA", file)
+    if base_mva.size != 1:
+        raise InputError("baseMVA must be one number.", file=file)
+    bus, gen, branch, dcline = (_table(fields.get(name, ()), name, file) for name in _LEAST_COLUMNS)
+    tables = Tables(
+        base_mva.item(),
+        _buses(bus, _names(fields.get("bus_name"), len(bus)), file),
+        _lines(branch, _names(fields.get("branch_name"), len(branch)), file),
+        _generators(gen, _names(fields.get("gen_name"), len(gen)), file),
+        _dc_line_ends(dcline, file),
+    )
+    return build(tables, file)
+
+
+def _numbers(value: Any, name: str, file: str) -> Floats:
+    try:
+        array = np.asarray(value)
+        return np.atleast_2d(np.real_if_close(array).astype(np.float64, casting="same_kind"))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a matrix of numbers, with rows of one length.", file=file) from None
+
+
+def _table(value: Any, name: str, file: str) -> Floats:
+    table, least = _numbers(value, name, file), _LEAST_COLUMNS[name]
+    if not table.size:
+        return np.zeros((0, least))
+    if table.ndim != 2 or table.shape[1] < least:
+        hint = " In a matrix, a semicolon ends the row." if table.shape[1] == 1 else ""
+        raise InputError(f"{name} needs {least} columns and has {table.shape[-1]}.{hint}", file=file)
+    return table
+
+
+def _names(value: Any, count: int) -> tuple[str, ...]:
+    names = (
+        [value] if isinstance(value, str) else value if isinstance(value, list | tuple | np.ndarray) else ()
+    )
+    if len(names) != count:
+        return ("",) * count
+    return tuple(name.strip() if isinstance(name, str) else "" for name in names)
+
+
+def _whole(column: Floats, what: str, table: str, file: str) -> Ints:
+    wrong = ~((column == np.floor(column)) & (column >= 0) & (column < 2**53))
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"its {what} is {column[row]:g}, not a whole number of zero or more.",
+            file=file,
+            element=f"row {row + 1} of {table}",
+        )
+    return column.astype(np.int64)
+
+
+def _status(column: Floats, table: str, file: str) -> Any:
+    return _whole(np.ceil(np.maximum(column, 0)), "status", table, file) > 0
+
+
+def _buses(table: Floats, names: tuple[str, ...], file: str) -> Buses:
+    number, kind, pd, qd, gs, bs, _, vm, va, base_kv, _, vmax, vmin = table.T[:13].copy()
+    unknown = np.full(len(table), np.nan)
+    return Buses(
+        _whole(number, "bus number", "bus", file),
+        names,
+        _whole(kind, "type", "bus", file),
+        *(pd, qd, gs, bs, vm, va, base_kv, vmin, vmax, unknown, unknown),
+    )
+
+
+def _lines(table: Floats, names: tuple[str, ...], file: str) -> Lines:
+    start, end, r, x, b, rate_a, rate_b, rate_c, tap, shift, status = table.T[:11].copy()
+    with np.errstate(invalid="ignore"):
+        shunt = 0.5j * b
+    return Lines(
+        _whole(start, "from bus", "branch", file),
+        _whole(end, "to bus", "branch", file),
+        unplaced(len(table)),
+        unplaced(len(table)),
+        ("",) * len(table),
+        names,
+        *(r, x, shunt, shunt, np.where(tap == 0, 1.0, tap), shift, rate_a, rate_b, rate_c),
+        _status(status, "branch", file),
+    )
+
+
+def _generators(table: Floats, names: tuple[str, ...], file: str) -> Generators:
+    bus, pg, qg, qmax, qmin, vg, _, status, pmax = table.T[:9].copy()
+    return Generators(
+        _whole(bus, "bus", "gen", file),
+        unplaced(len(table)),
+        ("",) * len(table),
+        names,
+        *(pg, qg, pmax, qmin, qmax, vg),
+        _status(status, "gen", file),
+    )
+
+
+def _dc_line_ends(table: Floats, file: str) -> list[tuple[str, int, complex]]:
+    """As in MATPOWER, what arrives is what is sent less the losses; the PT column is only a result."""
+    ends = [_whole(table[:, column], "bus", "dcline", file).tolist() for column in (0, 1)]
+    found = []
+    for row in np.flatnonzero(_status(table[:, 2], "dcline", file)).tolist():
+        sent_mw, from_mvar, to_mvar, loss_mw, loss_share = table[row, [3, 5, 6, 15, 16]].tolist()
+        arrives_mw = sent_mw - loss_mw - loss_share * sent_mw
+        name = f"DC line {row + 1}"
+        found += [(name, ends[0][row], complex(-sent_mw, from_mvar))]
+        found += [(name, ends[1][row], complex(arrives_mw, to_mvar))]
+    return found
