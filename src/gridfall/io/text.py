@@ -123,3 +123,13 @@ def _encoding(head: bytes, file: File) -> str:
 
 def _broken(encoding: str, file: File) -> InputError:
     return InputError(f"the file begins as {encoding[:6].upper()}, but is damaged or cut short.", file=file)
+
+
+def shortened(text: str) -> str:
+    """A piece of the user's file, quoted for a message."""
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def at_line(error: InputError, file: File, line: int) -> InputError:
+    """The error of a helper that knows the cause but not the place."""
+    return InputError(error.cause, file=file, line=line, element=error.element)
