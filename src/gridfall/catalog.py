@@ -25,6 +25,10 @@ class Kind(IntEnum):
     """Of a relation file, which does not say what its entities are."""
 
 
+class AlreadyOutError(InputError):
+    """The element is in the case, but out of service: its outage would change nothing."""
+
+
 def nearest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice most like `word`, or nothing if none is."""
     by_folded = {choice.casefold(): choice for choice in choices}
@@ -150,7 +154,7 @@ class GridCatalog(Catalog):
             row = self._row(text, kind, int(match[2]))
         element = self._first[kind] + row
         if not self.exists[element]:
-            raise InputError(f"{text} {self._why_absent(kind, row)}.")
+            raise self._absent(text, kind, row)
         return element
 
     def _row(self, text: str, kind: Kind, number: int) -> int:
@@ -197,15 +201,14 @@ class GridCatalog(Catalog):
             hint = f" The nearest is line:{lines.from_bus[row]}-{lines.to_bus[row]} (line:{row + 1})."
         raise InputError(f"{self.grid.name} has no {text}.{hint}")
 
-    def _why_absent(self, kind: Kind, row: int) -> str:
+    def _absent(self, text: str, kind: Kind, row: int) -> InputError:
         lines = self.grid.lines
         if kind == Kind.TIE and self.grid.generators.in_service[row]:
-            return f"exists only in the logic and miir models; use gen:{row + 1}"
+            return InputError(f"{text} exists only in the logic and miir models; use gen:{row + 1}.")
         if kind == Kind.LINE and lines.from_index[row] == lines.to_index[row]:
-            return (
-                f"lies inside bus:{self.grid.buses.number[lines.from_index[row]]}, where its ends were merged"
-            )
-        return f"is already out of service in {self.grid.name}"
+            bus = self.grid.buses.number[lines.from_index[row]]
+            return InputError(f"{text} lies inside bus:{bus}, where its ends were merged.")
+        return AlreadyOutError(f"{text} is already out of service in {self.grid.name}.")
 
     def _guess(self, text: str) -> str:
         """The identifier that a misspelt prefix or a bus's name may stand for."""
