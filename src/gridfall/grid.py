@@ -2,10 +2,15 @@
 
 Tables hold one array for each column. Rows of lines and generators are the file's rows, those out of
 service too, so that identifiers never shift.
+
+A three-winding transformer is a bus, its star point, and three lines, one from each winding's bus to
+that point, in the order of the windings. All three carry the transformer's circuit id and name, and
+they follow all other lines. Star points are numbered on from the highest bus number.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -81,6 +86,8 @@ class Lines(ReadOnlyArrays):
     rate_c_mva: Floats
     in_service: Bools
     """False too for a line at an isolated bus, and for one inside a merged bus."""
+    source_id: tuple[str, ...] = ()
+    """PowSyBl's id of each line in XIIDM, CGMES and UCTE files; no entries for other formats."""
 
     def __len__(self) -> int:
         return len(self.from_bus)
@@ -103,6 +110,8 @@ class Generators(ReadOnlyArrays):
     vm_set_pu: Floats
     in_service: Bools
     """False too for a unit at an isolated bus."""
+    source_id: tuple[str, ...] = ()
+    """As for lines."""
 
     def __len__(self) -> int:
         return len(self.bus)
@@ -119,6 +128,19 @@ class Injections(ReadOnlyArrays):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Regulators(ReadOnlyArrays):
+    """What holds a voltage and is no generator: var compensators and DC converters.
+
+    The AC snapshot finds their reactive power, and its grid has that among the injections.
+    """
+
+    bus_index: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    vm_set_pu: Floats = field(default_factory=lambda: np.zeros(0))
+    min_mvar: Floats = field(default_factory=lambda: np.zeros(0))
+    max_mvar: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Grid:
     name: str
     base_mva: float
@@ -130,6 +152,9 @@ class Grid:
     """The number of each bus that was merged into another, with that other's row in `buses`."""
     warnings: tuple[str, ...] = ()
     """What the reader assumed or left out."""
+    star_points: tuple[int, ...] = ()
+    """The bus number of each three-winding transformer's star point."""
+    regulators: Regulators = field(default_factory=Regulators)
 
     @cached_property
     def _bus_rows(self) -> dict[int, int]:
@@ -161,3 +186,9 @@ def fixed_demand_mva(grid: Grid) -> Complexes:
     mw = grid.buses.demand_mw - sum_by(fixed.bus_index, fixed.mw, count)
     mvar = grid.buses.demand_mvar - sum_by(fixed.bus_index, fixed.mvar, count)
     return mw + 1j * mvar
+
+
+def few(names: Sequence[str]) -> str:
+    """The first five elements that a warning is about, and how many more there are."""
+    shown = ", ".join(names[:5])
+    return shown if len(names) <= 5 else f"{shown} and {len(names) - 5:,} more"

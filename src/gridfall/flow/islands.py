@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gridfall.arrays import Bools, Floats, Ints, sum_by
 from gridfall.errors import InputError
-from gridfall.grid import BusType, Grid, load_mw
+from gridfall.grid import BusType, Grid, few, load_mw
 
 
 class Islands(NamedTuple):
@@ -66,8 +66,7 @@ def _choose_slack(grid: Grid, inside: Bools, has_unit: Bools, capacity_mw: Float
 
 
 def _some_buses(grid: Grid, rows: Ints) -> str:
-    shown = ", ".join(f"bus:{number}" for number in grid.buses.number[rows[:5]])
-    return shown if len(rows) <= 5 else f"{shown} and {len(rows) - 5} more"
+    return few([f"bus:{number}" for number in grid.buses.number[rows].tolist()])
 
 
 def live_lines(grid: Grid, island: Ints) -> Bools:

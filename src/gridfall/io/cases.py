@@ -12,6 +12,8 @@ from gridfall.catalog import nearest
 from gridfall.errors import InputError
 from gridfall.grid import Grid
 from gridfall.io.grids import matpower
+from gridfall.io.network_file import looks_like_network, parse_network
+from gridfall.io.relations import looks_like_relations, parse_relations
 from gridfall.io.text import read_text
 from gridfall.network import Network, Relations
 
@@ -23,7 +25,12 @@ def read_case(source: Source) -> Grid | Network | Relations:
     if isinstance(source, Mapping):
         return matpower.from_mapping(source, "case")
     path = _locate(fspath(source))
-    return matpower.parse_m(read_text(path), path)
+    text = read_text(path)
+    if looks_like_network(text):
+        return parse_network(text, path)
+    if looks_like_relations(text):
+        return parse_relations(text, path)
+    return matpower.parse_m(text, path)
 
 
 def named_cases() -> dict[str, Path]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import cmath
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from pathlib import PurePath
@@ -13,8 +12,17 @@ import numpy as np
 
 from gridfall.arrays import Ints
 from gridfall.errors import InputError
-from gridfall.grid import Buses, Generators, Grid, Injections, Lines
-from gridfall.io.grids.checks import check_buses, check_generators, check_lines
+from gridfall.grid import Buses, Generators, Grid, Injections, Lines, Regulators
+from gridfall.io.grids.checks import check_base, check_buses, check_generators, check_lines
+from gridfall.io.grids.merge import without_short_circuits
+
+
+class Regulator(NamedTuple):
+    what: str
+    bus: int
+    vm_set_pu: float
+    min_mvar: float
+    max_mvar: float
 
 
 class Tables(NamedTuple):
@@ -28,6 +36,8 @@ class Tables(NamedTuple):
     """Of each: what it is, its bus number, and MVA into the grid."""
     couplers: Sequence[tuple[str, int, int]] = ()
     """Of each closed switch between two buses: what it is, and their numbers."""
+    regulators: Sequence[Regulator] = ()
+    star_points: Sequence[int] = ()
     warnings: Sequence[str] = ()
 
 
@@ -38,10 +48,9 @@ def unplaced(count: int) -> Ints:
 
 def build(tables: Tables, file: str) -> Grid:
     buses = tables.buses
-    if not (tables.base_mva > 0 and math.isfinite(tables.base_mva)):
-        raise InputError(f"the MVA base is {tables.base_mva:g}, and must be above zero.", file=file)
+    check_base(tables.base_mva, file)
     check_buses(buses, file)
-    return Grid(
+    grid = Grid(
         PurePath(file).stem,
         tables.base_mva,
         buses,
@@ -49,7 +58,11 @@ def build(tables: Tables, file: str) -> Grid:
         _placed_generators(tables.generators, buses, file),
         _injections(tables, file),
         warnings=tuple(tables.warnings),
+        star_points=tuple(tables.star_points),
+        regulators=_regulators(tables, file),
     )
+    ends = [(what, number) for what, start, end in tables.couplers for number in (start, end)]
+    return without_short_circuits(grid, _rows_of_named(buses, ends, file).reshape(-1, 2))
 
 
 def _rows(buses: Buses, numbers: Ints) -> Ints:
@@ -116,3 +129,10 @@ def _injections(tables: Tables, file: str) -> Injections:
     power = np.array([mva for _, _, mva in tables.injections], dtype=np.complex128)
     live = tables.buses.in_service[rows]
     return Injections(rows[live], power.real[live], power.imag[live])
+
+
+def _regulators(tables: Tables, file: str) -> Regulators:
+    rows = _rows_of_named(tables.buses, [device[:2] for device in tables.regulators], file)
+    values = np.array([device[2:] for device in tables.regulators], dtype=np.float64).reshape(-1, 3)
+    live = tables.buses.in_service[rows] & (values[:, 0] > 0)
+    return Regulators(rows[live], *values[live].T)

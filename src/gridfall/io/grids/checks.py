@@ -53,6 +53,11 @@ class _Table:
             self.refuse(np.isnan(values), f"its {what} is NaN, not a number.", values)
 
 
+def check_base(base_mva: float, file: str) -> None:
+    if not 1 / _HUGE < base_mva < _HUGE:
+        raise InputError(f"the MVA base is {base_mva:g}, and must be a finite number above zero.", file=file)
+
+
 def check_buses(buses: Buses, file: str) -> None:
     if not len(buses):
         raise InputError("the case has no buses.", file=file)

@@ -1,0 +1,213 @@
+"""A grid that a reader gathers element by element."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, get_type_hints
+
+import numpy as np
+
+from gridfall.errors import InputError
+from gridfall.grid import Buses, BusType, Generators, Grid, Lines, few
+from gridfall.io.grids.build import Regulator, Tables, build, unplaced
+from gridfall.io.grids.checks import check_base
+
+LEFT_OUT = "Not modelled, and left out of the power flow: {}."
+
+
+class Bus(NamedTuple):
+    number: int
+    name: str = ""
+    type: int = BusType.PQ
+    base_kv: float = 0.0
+    vm_pu: float = 1.0
+    va_deg: float = 0.0
+    vm_min_pu: float = 0.9
+    vm_max_pu: float = 1.1
+    x: float = math.nan
+    y: float = math.nan
+
+
+class Line(NamedTuple):
+    """A row of `Lines`."""
+
+    from_bus: int
+    to_bus: int
+    z_pu: complex
+    shunt_from_pu: complex = 0j
+    shunt_to_pu: complex = 0j
+    tap: float = 1.0
+    shift_deg: float = 0.0
+    ratings_mva: Sequence[float] = (0.0, 0.0, 0.0)
+    in_service: bool = True
+    circuit: str = ""
+    name: str = ""
+    source_id: str = ""
+
+    def with_tap_at_to_end(self, tap: float) -> Line:
+        """The same branch behind a second ideal transformer, as a row with one tap."""
+        return self._replace(
+            tap=self.tap / tap,
+            z_pu=self.z_pu * tap**2,
+            shunt_from_pu=self.shunt_from_pu / tap**2,
+            shunt_to_pu=self.shunt_to_pu / tap**2,
+        )
+
+
+class Unit(NamedTuple):
+    """A row of `Generators`."""
+
+    bus: int
+    output_mw: float
+    output_mvar: float
+    max_mw: float
+    min_mvar: float
+    max_mvar: float
+    vm_set_pu: float
+    in_service: bool = True
+    unit: str = ""
+    name: str = ""
+    source_id: str = ""
+
+    def without_regulation(self) -> Unit:
+        return self._replace(min_mvar=self.output_mvar, max_mvar=self.output_mvar, vm_set_pu=0.0)
+
+
+def star_impedances(z12: complex, z23: complex, z31: complex) -> tuple[complex, complex, complex]:
+    """Of the three windings, from those measured between each two."""
+    return (z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2
+
+
+class Draft:
+    """Readers add all buses first. `what` is an element as its file knows it, for messages."""
+
+    def __init__(self, file: str, base_mva: float) -> None:
+        check_base(base_mva, file)
+        self.file = file
+        self.base_mva = base_mva
+        self.lines: list[Line] = []
+        self.units: list[Unit] = []
+        self.injections: list[tuple[str, int, complex]] = []
+        self.couplers: list[tuple[str, int, int]] = []
+        self.regulators: list[Regulator] = []
+        self._buses: dict[int, Bus] = {}
+        self._highest = 0
+        self._demand_mva: dict[int, complex] = {}
+        self._shunt_mva: dict[int, complex] = {}
+        self._stars: list[tuple[Bus, Sequence[Line]]] = []
+        self._notes: dict[str, list[str]] = {}
+
+    def add_bus(self, bus: Bus, line: int | None = None) -> None:
+        if bus.number in self._buses:
+            cause = f"duplicate bus: the number {bus.number} is given to more than one."
+            raise InputError(cause, file=self.file, line=line, element=f"bus:{bus.number}")
+        self._buses[bus.number] = bus
+        self._highest = max(self._highest, bus.number)
+
+    def add_numbered(self, bus: Bus) -> int:
+        """Add a bus for which the file has no number, and give the number that it gets."""
+        self.add_bus(bus._replace(number=self._highest + 1))
+        return self._highest
+
+    def bus(self, number: int, what: str, line: int | None = None) -> Bus:
+        if number not in self._buses:
+            cause = f"it is connected to bus {number}, which the case does not have."
+            raise InputError(cause, file=self.file, line=line, element=what)
+        return self._buses[number]
+
+    def change_bus(self, number: int, **changes: Any) -> None:
+        self._buses[number] = self._buses[number]._replace(**changes)
+
+    def add_demand(self, bus: Bus, mva: complex) -> None:
+        self._demand_mva[bus.number] = self._demand_mva.get(bus.number, 0) + mva
+
+    def add_shunt(self, bus: Bus, mva: complex) -> None:
+        """At 1 pu: the real part is consumed, the reactive part injected."""
+        self._shunt_mva[bus.number] = self._shunt_mva.get(bus.number, 0) + mva
+
+    def add_three_winding(self, star: Bus, windings: Sequence[Line]) -> None:
+        """The star point's number, and with it each winding's `to_bus`, are set later."""
+        self._stars.append((star, windings))
+
+    def local_set_point_pu(self, bus: Bus, remote_pu: float, what: str) -> float:
+        """Where a device that regulates another bus holds its own: as solved, if the file was."""
+        self.note("These regulate another bus in the file, and their own bus here: {}.", what)
+        return remote_pu if (bus.vm_pu, bus.va_deg) == (1.0, 0.0) else bus.vm_pu
+
+    def note(self, warning: str, what: str) -> None:
+        """All elements with the same warning are listed together, at its {}."""
+        self._notes.setdefault(warning, []).append(what)
+
+    def finish(self) -> Grid:
+        star_points = [self._place_star(*star) for star in self._stars]
+        tables = Tables(
+            self.base_mva,
+            self._bus_table(),
+            self._line_table(),
+            self._unit_table(),
+            self.injections,
+            self.couplers,
+            self.regulators,
+            star_points,
+            [warning.format(few(names)) for warning, names in self._notes.items()],
+        )
+        return build(tables, self.file)
+
+    def _place_star(self, star: Bus, windings: Sequence[Line]) -> int:
+        ends = [self.bus(winding.from_bus, f"transformer {winding.name}") for winding in windings]
+        live = any(
+            w.in_service and end.type != BusType.ISOLATED for w, end in zip(windings, ends, strict=True)
+        )
+        name = f"star point of {windings[0].name or '-'.join(str(end.number) for end in ends)}"
+        kind = BusType.PQ if live else BusType.ISOLATED
+        number = self.add_numbered(
+            star._replace(name=name, type=kind, vm_min_pu=0.0, vm_max_pu=math.inf, x=ends[0].x, y=ends[0].y)
+        )
+        self.lines += [winding._replace(to_bus=number) for winding in windings]
+        return number
+
+    def _bus_table(self) -> Buses:
+        columns = _columns(list(self._buses.values()), Bus)
+        demand, shunt = (
+            np.array([totals.get(number, 0) for number in self._buses], dtype=np.complex128)
+            for totals in (self._demand_mva, self._shunt_mva)
+        )
+        return Buses(
+            **columns,
+            demand_mw=demand.real,
+            demand_mvar=demand.imag,
+            shunt_mw=shunt.real,
+            shunt_mvar=shunt.imag,
+        )
+
+    def _line_table(self) -> Lines:
+        columns = _columns(self.lines, Line)
+        z_pu, ratings_mva = columns.pop("z_pu"), columns.pop("ratings_mva").reshape(-1, 3)
+        return Lines(
+            **columns,
+            from_index=unplaced(len(z_pu)),
+            to_index=unplaced(len(z_pu)),
+            r_pu=z_pu.real.copy(),
+            x_pu=z_pu.imag.copy(),
+            rate_a_mva=ratings_mva[:, 0].copy(),
+            rate_b_mva=ratings_mva[:, 1].copy(),
+            rate_c_mva=ratings_mva[:, 2].copy(),
+        )
+
+    def _unit_table(self) -> Generators:
+        return Generators(**_columns(self.units, Unit), bus_index=unplaced(len(self.units)))
+
+
+_DTYPES = {int: np.int64, bool: np.bool_, complex: np.complex128}
+
+
+def _columns(rows: Sequence[tuple[Any, ...]], row_type: type) -> dict[str, Any]:
+    """Each field of the rows, as a tuple of texts or as an array of the annotated type."""
+    columns: dict[str, Any] = {}
+    for position, (name, kind) in enumerate(get_type_hints(row_type).items()):
+        values = tuple(row[position] for row in rows)
+        columns[name] = values if kind is str else np.array(values, dtype=_DTYPES.get(kind, np.float64))
+    if not any(columns.get("source_id", ())):
+        columns.pop("source_id", None)
+    return columns
