@@ -1,0 +1,53 @@
+"""Contingency lists, in and out. A list is recognised by its content."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Final
+
+from gridfall.catalog import Catalog, GridCatalog, Kind, nearest
+from gridfall.errors import InputError
+from gridfall.io.lists import con, contab, csv_list, json_list
+from gridfall.io.lists.entries import Entry, grid_catalog
+from gridfall.io.text import File, read_text
+
+__all__ = ["LIST_FORMATS", "Entry", "check_list_format", "list_text", "read_list"]
+
+_WRITERS: Final = {"con": con.text, "matpower": contab.text, "powsybl": json_list.powsybl_text}
+LIST_FORMATS: Final = tuple(_WRITERS)
+
+
+def read_list(path: File, catalog: Catalog) -> tuple[Entry, ...]:
+    """Every entry in the list's order, also those that cannot be run."""
+    text = read_text(path)
+    for form in (json_list, csv_list, con, contab):
+        if form.recognises(text):
+            if entries := tuple(draft.entry() for draft in form.parse(text, path, catalog)):
+                return entries
+            raise InputError("the list holds no contingency.", file=path)
+    raise InputError(
+        "this is not a contingency list: a PSS/E .con file, a MATPOWER contingency table, PowSyBl JSON, "
+        "or CSV with the header name,outages."
+        if text.strip()
+        else "the file is empty.",
+        file=path,
+    )
+
+
+def check_list_format(format: str, catalog: Catalog) -> GridCatalog:
+    """Refuses a list that could not be written, so that a caller can ask before long work."""
+    if format not in _WRITERS:
+        raise InputError(f"{format!r} is not one of {', '.join(_WRITERS)}.{nearest(format, _WRITERS)}")
+    return grid_catalog(catalog, f"a {format} list")
+
+
+def list_text(format: str, named_sets: Iterable[tuple[str, Iterable[int]]], catalog: Catalog) -> str:
+    """Each name with its elements of the catalog, as another tool reads them."""
+    of_grid = check_list_format(format, catalog)
+    sets = [(name, [of_grid.locate(element) for element in outages]) for name, outages in named_sets]
+    # No other tool knows ties; to lose its tie is to lose the unit.
+    located = [
+        (name, list(dict.fromkeys((Kind.GENERATOR if kind == Kind.TIE else kind, row) for kind, row in rows)))
+        for name, rows in sets
+    ]
+    return _WRITERS[format](located, of_grid.grid)

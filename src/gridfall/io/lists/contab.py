@@ -1,0 +1,150 @@
+"""MATPOWER's contingency tables: change tables, as apply_changes takes them. The file is never run."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Final, NamedTuple
+
+from gridfall.catalog import Catalog, Kind
+from gridfall.errors import InputError
+from gridfall.grid import BusType, Grid
+from gridfall.io.lists.entries import Draft, LocatedSets, grid_catalog
+from gridfall.io.output import printable
+from gridfall.io.text import File, shortened
+
+_CONSTANTS: Final = {
+    **{"CT_TBUS": 1, "CT_TGEN": 2, "CT_TBRCH": 3, "CT_REP": 1, "CT_REL": 2},
+    **{"BUS_TYPE": 2, "GEN_STATUS": 8, "BR_STATUS": 11, "NONE": BusType.ISOLATED},
+}
+_OUTAGES: Final = {
+    Kind.BUS: ("CT_TBUS", "BUS_TYPE", "NONE"),
+    Kind.LINE: ("CT_TBRCH", "BR_STATUS", "0"),
+    Kind.GENERATOR: ("CT_TGEN", "GEN_STATUS", "0"),
+}
+"""The table, the column and the new value that take an element out."""
+
+_SIGN: Final = re.compile(r"\bCT_T[A-Z]+\b|\b(?:chg|con)tab\w*[ \t]*=", re.IGNORECASE)
+_OPENING: Final = re.compile(r"\s*\w+\s*=\s*\[")
+_PREAMBLE: Final = re.compile(
+    r"[\s;,]*(?:(?:function\s[^;]*|define_constants|\[[\w\s,~]*\]\s*=\s*idx_\w+|end|endfunction|return)[\s;,]*)?",
+    re.IGNORECASE,
+)
+_NAME: Final = re.compile(r"\s*name: (.*)")
+_COLUMN_COUNT: Final = 7
+
+
+class _Line(NamedTuple):
+    number: int
+    code: str
+    comment: str
+
+
+def recognises(text: str) -> bool:
+    return bool(_SIGN.search(text))
+
+
+def parse(text: str, file: File, catalog: Catalog) -> Iterator[Draft]:
+    grid = grid_catalog(catalog, "a MATPOWER contingency table", file).grid
+    drafts: dict[float | str, Draft] = {}
+    for line in _matrix(text, file):
+        for row in line.code.split(";"):
+            if not (cells := row.replace(",", " ").split()):
+                continue
+            if len(cells) != _COLUMN_COUNT:
+                raise InputError(
+                    f"a row has {len(cells)} cells, not the 7 of label, probability, table, row, column, "
+                    "change and value. Spaces or commas part the cells; a semicolon ends the row.",
+                    file=file,
+                    line=line.number,
+                )
+            if (label := _value(cells[0])) not in drafts:
+                named = _NAME.fullmatch(line.comment)
+                drafts[label] = Draft(named[1].strip() if named else cells[0], line.number, catalog)
+            with drafts[label].action(line.number):
+                drafts[label].add(_identifier(cells, grid))
+    return iter(drafts.values())
+
+
+def _lines(text: str) -> Iterator[_Line]:
+    """Without block comments, and with continued lines joined."""
+    depth, pending = 0, list[str]()
+    for number, line in enumerate([*text.split("\n"), ""], 1):
+        depth += line.strip() == "%{"
+        if depth:
+            depth -= line.strip() == "%}"
+            continue
+        code, _, comment = line.partition("%")
+        code, continued, _ = code.partition("...")
+        pending.append(code)
+        if not continued:
+            yield _Line(number + 1 - len(pending), " ".join(pending), comment)
+            pending = []
+
+
+def _matrix(text: str, file: File) -> Iterator[_Line]:
+    """What stands between the brackets of the file's one matrix."""
+    opened_at, closed = 0, False
+    for line in _lines(text):
+        code = line.code
+        if not opened_at and (opening := _OPENING.match(code)):
+            opened_at, code = line.number, code[opening.end() :]
+        if opened_at and not closed:
+            inside, bracket, code = code.partition("]")
+            closed = bool(bracket)
+            yield line._replace(code=inside)
+        if not _PREAMBLE.fullmatch(code):
+            raise InputError(
+                f"{shortened(code.strip())} is not part of a plain table, and Gridfall runs no code. "
+                "Save the table as one matrix; a title or comment begins with %.",
+                file=file,
+                line=line.number,
+            )
+    if opened_at and not closed:
+        raise InputError("the table that opens here has no ']'; is it cut short?", file=file, line=opened_at)
+
+
+def _value(cell: str) -> float | str:
+    try:
+        return float(_CONSTANTS.get(cell.upper(), cell))
+    except ValueError:
+        return cell
+
+
+def _identifier(cells: list[str], grid: Grid) -> str:
+    table, row, column, change, value = map(_value, cells[2:])
+    replaces = change == _CONSTANTS["CT_REP"] or (change == _CONSTANTS["CT_REL"] and value == 0)
+    kinds = [kind for kind, words in _OUTAGES.items() if (table, column, value) == tuple(map(_value, words))]
+    if not replaces or not kinds:
+        raise InputError(
+            f"{shortened(' '.join(cells[2:]))} is not supported: only the outage of a branch, "
+            "a generator or a bus is."
+        )
+    if row == 0:
+        raise InputError("row 0 changes every row of a table, which is not supported.")
+    if isinstance(row, str) or not row.is_integer() or not 0 < row < 1e15:
+        raise InputError(f"{shortened(cells[3])} is not a row number.")
+    if kinds[0] != Kind.BUS:
+        return f"{'line' if kinds[0] == Kind.LINE else 'gen'}:{row:.0f}"
+    if row > len(grid.buses):
+        raise InputError(f"the bus table of {grid.name} has no row {row:.0f}.")
+    return f"bus:{grid.buses.number[int(row) - 1]}"
+
+
+def text(sets: LocatedSets, grid: Grid) -> str:
+    lines = [
+        "function chgtab = contab_gridfall",
+        f"% Contingencies of {printable(grid.name)}, for MATPOWER's apply_changes.",
+        "",
+        "define_constants;",
+        "",
+        "%\tlabel\tprob\ttable\trow\tcol\tchgtype\tnewval",
+        "chgtab = [",
+    ]
+    for label, (name, outages) in enumerate(sets, 1):
+        comment = f"\t% name: {printable(name)}"
+        for kind, row in outages:
+            table, column, value = _OUTAGES[kind]
+            lines.append(f"\t{label}\t0\t{table}\t{row + 1}\t{column}\tCT_REP\t{value};{comment}")
+            comment = ""
+    return "\n".join([*lines, "];", ""])

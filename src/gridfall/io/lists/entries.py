@@ -1,0 +1,77 @@
+"""One contingency of a list, and the bookkeeping that all readers share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple, TypeAlias
+
+from gridfall.catalog import AlreadyOutError, Catalog, GridCatalog, Kind
+from gridfall.errors import InputError
+from gridfall.io.text import File
+
+LocatedSets: TypeAlias = Sequence[tuple[str, Sequence[tuple[Kind, int]]]]
+"""What writers take: names, each with the kind and the grid's row of its outages."""
+
+
+class Entry(NamedTuple):
+    name: str
+    outages: tuple[int, ...]
+    """Elements of the catalog, ascending. None are given where there is a problem."""
+    problem: str | None = None
+    """Why the entry cannot be run, with the line of the list."""
+    note: str | None = None
+    """What the user should know of an entry that does run."""
+
+
+class Draft:
+    """An entry while it is read. One action that fails spoils it: a part would pass for the whole."""
+
+    def __init__(self, name: str, line: int, catalog: Catalog) -> None:
+        self._name = name or f"line {line}"
+        self._first_line = self._line = line
+        self._catalog = catalog
+        self._outages: set[int] = set()
+        self._problems: list[str] = []
+        self._notes: list[str] = []
+
+    @contextmanager
+    def action(self, line: int) -> Iterator[None]:
+        """An InputError raised within becomes a problem of this entry."""
+        self._line = line
+        try:
+            yield
+        except InputError as error:
+            self.refuse(line, error.cause)
+
+    def add(self, identifier: str) -> None:
+        try:
+            self._outages.add(self._catalog.find(identifier))
+        except AlreadyOutError as error:
+            self._notes.append(f"line {self._line}: {error.cause}")
+        except InputError as error:
+            self.refuse(self._line, error.cause)
+
+    def refuse(self, line: int, cause: str) -> None:
+        self._problems.append(f"line {line}: {cause}")
+
+    def entry(self) -> Entry:
+        if self._outages and not self._problems:
+            return Entry(self._name, tuple(sorted(self._outages)), note=_joined(self._notes) or None)
+        causes = self._problems or self._notes or [f"line {self._first_line}: it names no outage."]
+        return Entry(self._name, (), _joined(causes))
+
+
+def _joined(sentences: list[str]) -> str:
+    more = f" And {len(sentences) - 5:,} more." if len(sentences) > 5 else ""
+    return " ".join(sentences[:5]) + more
+
+
+def grid_catalog(catalog: Catalog, what: str, file: File | None = None) -> GridCatalog:
+    if not isinstance(catalog, GridCatalog):
+        raise InputError(
+            f"{what} names the buses and branches of a grid, and this case has only named entities. "
+            "Use CSV with the columns name,outages.",
+            file=file,
+        )
+    return catalog

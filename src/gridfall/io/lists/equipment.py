@@ -1,0 +1,50 @@
+"""A grid's equipment as other tools know it: buses before merging, three-winding transformers whole."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from gridfall.grid import Grid
+
+
+class Equipment:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+
+    def bus_numbers(self, row: int) -> list[int]:
+        """The bus in that row, and those that were merged into it."""
+        return [int(self.grid.buses.number[row]), *self._merged_into.get(row, ())]
+
+    @cached_property
+    def _merged_into(self) -> dict[int, list[int]]:
+        numbers: dict[int, list[int]] = {}
+        for number, row in self.grid.merged_buses:
+            numbers.setdefault(row, []).append(number)
+        return numbers
+
+    @cached_property
+    def windings(self) -> dict[int, list[int]]:
+        """For the bus number of each star point, the rows of its lines."""
+        lines = self.grid.lines
+        rows: dict[int, list[int]] = {star: [] for star in self.grid.star_points}
+        for row in np.flatnonzero(np.isin(lines.to_bus, self.grid.star_points)).tolist():
+            rows[int(lines.to_bus[row])].append(row)
+        return rows
+
+    @cached_property
+    def stars(self) -> dict[tuple[frozenset[int], str], int]:
+        """The star point of each three-winding transformer, by its buses and its circuit in upper case."""
+        lines = self.grid.lines
+        return {
+            (frozenset(lines.from_bus[rows].tolist()), lines.circuit[rows[0]].upper()): star
+            for star, rows in self.windings.items()
+        }
+
+    @cached_property
+    def units_by_bus(self) -> dict[int, list[int]]:
+        rows: dict[int, list[int]] = {}
+        for row, bus in enumerate(self.grid.generators.bus.tolist()):
+            rows.setdefault(bus, []).append(row)
+        return rows
