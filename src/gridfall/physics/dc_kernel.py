@@ -1,0 +1,89 @@
+"""The `dc` cascade."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from gridfall.arrays import Floats, Ints
+from gridfall.jit import helper, kernel
+from gridfall.physics.balance import rebalance
+from gridfall.physics.factor import Factor, solve
+from gridfall.physics.failures import start, update_islands
+from gridfall.physics.relays import close_step, trip_next
+from gridfall.physics.state import OPERATIONS, State, System
+from gridfall.physics.topology import Pattern, Topology
+
+
+class Shifters(NamedTuple):
+    line: Ints
+    shift_rad: Floats
+
+
+@kernel
+def run_dc(
+    system: System, shifters: Shifters, state: State, intact: Ints, sets: Ints, tallies: Floats, first: Floats
+) -> None:
+    """Fill a row of `tallies` for each set, and leave `state` as the last set leaves it.
+
+    If `first` has rows, they get the flows that follow the outages, and no relay trips.
+    """
+    supply, tally = state.supply, state.record.tally
+    for case in range(len(sets)):
+        start(system, state, intact, sets[case])
+        while True:
+            update_islands(system, state)
+            for root in range(len(supply.unsettled)):
+                if supply.unsettled[root]:
+                    rebalance(system, state, root)
+            _solve_flows(system, shifters, state)
+            close_step(state.record)
+            if len(first) > 0 or not trip_next(system, state):
+                break
+        for place in range(len(tally)):
+            tallies[case, place] = tally[place]
+        if len(first) > 0:
+            for line in range(len(state.flow_mw)):
+                first[case, line] = state.flow_mw[line]
+
+
+@helper
+def _solve_flows(system: System, shifters: Shifters, state: State) -> None:
+    topology, supply, mw_per_rad = system.topology, state.supply, state.factor.mw_per_rad
+    values = state.factor.gathered
+    for bus in range(len(values)):
+        values[bus] = -supply.served[bus] * supply.demand_mw[bus]
+    for unit in range(len(supply.output_mw)):
+        values[system.units.bus[unit]] += supply.output_mw[unit]
+    for shifter in range(len(shifters.line)):
+        line = shifters.line[shifter]
+        values[topology.from_bus[line]] += mw_per_rad[line] * shifters.shift_rad[shifter]
+        values[topology.to_bus[line]] -= mw_per_rad[line] * shifters.shift_rad[shifter]
+    solve(system.pattern, state.factor, values)
+    _flows_at(topology, state.factor, values, state.flow_mw)
+    for shifter in range(len(shifters.line)):
+        line = shifters.line[shifter]
+        state.flow_mw[line] -= mw_per_rad[line] * shifters.shift_rad[shifter]
+    state.record.tally[OPERATIONS] += 2 * len(system.pattern.row) + 3 * (len(values) + len(mw_per_rad))
+
+
+@helper
+def _flows_at(topology: Topology, factor: Factor, angle_rad: Floats, flow_mw: Floats) -> None:
+    for line in range(len(flow_mw)):
+        across_rad = angle_rad[topology.from_bus[line]] - angle_rad[topology.to_bus[line]]
+        flow_mw[line] = factor.mw_per_rad[line] * across_rad
+
+
+@kernel
+def transfer(topology: Topology, pattern: Pattern, factor: Factor, lines: Ints, flows: Floats) -> None:
+    """Fill a row of `flows` for each of `lines`: those of 1 MW sent from its from bus to its to bus.
+
+    `factor.gathered` is left with the angles of the last transfer.
+    """
+    values = factor.gathered
+    for case in range(len(lines)):
+        for bus in range(len(values)):
+            values[bus] = 0.0
+        values[topology.from_bus[lines[case]]] = 1.0
+        values[topology.to_bus[lines[case]]] = -1.0
+        solve(pattern, factor, values)
+        _flows_at(topology, factor, values, flows[case])

@@ -1,0 +1,57 @@
+"""The `dc` model: a cascade on DC power flow, by the rules of DCSIMSEP."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Final
+
+import numpy as np
+
+from gridfall.arrays import Floats, Ints
+from gridfall.errors import PowerFlowError
+from gridfall.flow.islands import find_islands
+from gridfall.grid import Grid
+from gridfall.physics.dc_kernel import Shifters, run_dc, transfer
+from gridfall.physics.dispatch import balanced
+from gridfall.physics.model import PowerFlowModel
+from gridfall.search.protocol import Goal, Outages
+from gridfall.search.run import Run
+from gridfall.settings import Settings
+
+_RESONANT: Final = 1e5
+"""A flow of this multiple of all injections together comes only from reactances that cancel."""
+
+
+class DcModel(PowerFlowModel):
+    name = "dc"
+
+    def __init__(self, grid: Grid, settings: Settings) -> None:
+        shifting = np.flatnonzero(grid.lines.shift_deg).astype(np.int64)
+        self._shifters = Shifters(shifting, np.radians(grid.lines.shift_deg[shifting]))
+        self.first_width = len(grid.lines)
+        islands = find_islands(grid)
+        dispatch, warnings = balanced(grid, settings, islands)
+        super().__init__(grid, settings, islands, dispatch, warnings)
+
+        sane = np.abs(self.flow_mw) <= _RESONANT * (np.abs(dispatch.demand_mw).sum() + grid.base_mva)
+        if not sane.all():
+            line = self.catalog.identifier(self.catalog.first_line + int(sane.argmin()))
+            raise PowerFlowError(
+                f"the DC power flow of {grid.name} has no solution: positive and negative reactances "
+                f"cancel each other. Look first at {line}."
+            )
+
+    def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None:
+        run_dc(self.system, self._shifters, self.state, self._words, sets, tallies, first)
+
+    def transfers(self, lines: Ints) -> Floats:
+        """For each of `lines`, the flows in `state` of 1 MW sent from its from bus to its to bus."""
+        flows = np.empty((len(lines), len(self.flow_mw)))
+        transfer(self.system.topology, self.system.pattern, self.state.factor, lines.astype(np.int64), flows)
+        return flows
+
+    def seeds(self, goal: Goal, run: Run) -> Iterable[Outages]:
+        return ()
+
+    def partners(self, outages: Outages, goal: Goal) -> Ints:
+        return goal.candidates[:0]

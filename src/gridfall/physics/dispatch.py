@@ -1,0 +1,60 @@
+"""The dispatch from which the `dc` model starts: the case's, moved to match demand in each island."""
+
+from __future__ import annotations
+
+from typing import Final
+
+import numpy as np
+
+from gridfall.arrays import Floats
+from gridfall.flow.islands import Islands
+from gridfall.grid import Grid
+from gridfall.physics.layout import MIN_RAMP_MW, Dispatch, scheduled
+from gridfall.settings import OVERLOAD_MW, Settings
+
+_NOTABLE_PART: Final = 0.1
+"""Losses explain a smaller gap than this between the case's generation and its demand."""
+
+
+def balanced(grid: Grid, settings: Settings, islands: Islands) -> tuple[Dispatch, tuple[str, ...]]:
+    """Units move as in a rebalance, but as far as their bounds. The slack bus makes up what they cannot."""
+    demand_mw, output_mw, max_mw = dispatch = scheduled(grid)
+    ramp_mw = np.maximum(settings.ramp * max_mw, MIN_RAMP_MW)
+    unit_bus, warnings = grid.generators.bus_index, []
+    for island in range(islands.of_bus.max() + 1):
+        inside = islands.of_bus == island
+        units = np.flatnonzero(inside[unit_bus] & (max_mw >= 0))
+        wanted_mw, planned_mw = demand_mw[inside].sum(), output_mw[units].sum()
+        if wanted_mw > planned_mw:
+            output_mw[units] += moves_mw(wanted_mw - planned_mw, ramp_mw[units], (max_mw - output_mw)[units])
+        else:
+            output_mw[units] -= moves_mw(planned_mw - wanted_mw, ramp_mw[units], output_mw[units])
+
+        slack, short_mw = int((inside & islands.slack).argmax()), wanted_mw - output_mw[units].sum()
+        at_slack = units[unit_bus[units] == slack][:1]
+        if short_mw > 0 and at_slack.size:
+            output_mw[at_slack] += short_mw
+            max_mw[at_slack] = np.maximum(max_mw, output_mw)[at_slack]
+        else:
+            demand_mw[slack] -= short_mw
+        where = f"bus:{grid.buses.number[slack]}"
+        if abs(short_mw) > OVERLOAD_MW:
+            warnings.append(
+                f"The units cannot match a net demand of {wanted_mw:,.1f} MW within their bounds; "
+                f"the slack {where} makes up {short_mw:,.1f} MW."
+            )
+        elif abs(wanted_mw - planned_mw) > max(_NOTABLE_PART * wanted_mw, MIN_RAMP_MW):
+            warnings.append(
+                f"The case schedules {planned_mw:,.1f} MW for a demand of {wanted_mw:,.1f} MW in the island "
+                f"of {where}; the dc model moved all units there to match."
+            )
+    return dispatch, tuple(warnings)
+
+
+def moves_mw(total_mw: float, ramp_mw: Floats, room_mw: Floats) -> Floats:
+    """Moves that add up to `total_mw`, in proportion to `ramp_mw`, each until it has used its room."""
+    stops = np.concatenate(([0.0], room_mw / ramp_mw))
+    order = np.argsort(stops, kind="stable")
+    ramps = np.concatenate(([0.0], ramp_mw))[order]
+    moved_mw = np.cumsum(ramps * stops[order]) + stops[order] * (ramps.sum() - np.cumsum(ramps))
+    return np.minimum(np.interp(total_mw, moved_mw, stops[order]) * ramp_mw, room_mw)

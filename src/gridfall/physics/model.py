@@ -1,0 +1,120 @@
+"""What the `dc` and `ac` models share."""
+
+from __future__ import annotations
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any, Final
+
+import numpy as np
+
+from gridfall.arrays import Floats, Ints
+from gridfall.catalog import GridCatalog
+from gridfall.flow.islands import Islands, live_lines, served_mw
+from gridfall.flow.limits import limit_warnings, limits_at, ratings_mw
+from gridfall.grid import Grid
+from gridfall.physics.layout import Dispatch, lay_out
+from gridfall.physics.state import (
+    FAILED,
+    LOST_MW,
+    OPERATIONS,
+    TALLY_SIZE,
+    State,
+    as_intact,
+    new_state,
+)
+from gridfall.physics.story import tell
+from gridfall.results.cascade import Cascade, VoltageViolation
+from gridfall.search.protocol import ENTITIES, MW, WORK, Damage, Goal, Outages, as_rows
+from gridfall.search.run import Run
+from gridfall.settings import Settings
+
+_US_PER_OPERATION: Final = 1e-3
+_US_PER_SET: Final = 0.5
+
+
+class PowerFlowModel(ABC):
+    """Each thread runs its cascades in a state of its own."""
+
+    name: str
+    score_is_final = True
+    first_width: int
+    """The length of a row of `first_state`."""
+
+    def __init__(
+        self, grid: Grid, settings: Settings, islands: Islands, dispatch: Dispatch, warnings: tuple[str, ...]
+    ) -> None:
+        self.grid, self.settings = grid, settings
+        self.catalog = GridCatalog(grid, ties=False)
+        self.total_mw = float(served_mw(grid, islands.of_bus).sum())
+        self._local = threading.local()
+        self.system, self.intact = lay_out(grid, settings, islands, dispatch)
+        self._words = self.state.words.copy()
+
+        self.intact_row = self.first_state(as_rows([()]))[1][0]
+        self.flow_mw = self.intact_row[: len(grid.lines)]
+        self.state.record.tally[OPERATIONS] = 0
+        self.intact, self._words = as_intact(self.state), self.state.words.copy()
+
+        live = live_lines(grid, islands.of_bus)
+        limits = limits_at(ratings_mw(grid, settings), np.abs(self.flow_mw), live, settings)
+        self.limit_mw = self.system.relays.limit_mw
+        self.limit_mw[:] = limits.limit_mw
+        self.warnings = (*islands.warnings, *warnings, *limit_warnings(limits, int(live.sum()), settings))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.grid, self.settings)
+
+    @property
+    def state(self) -> State:
+        """As this thread's last set has left it."""
+        if not hasattr(self._local, "state"):
+            self._local.state = new_state(self.intact)
+        return self._local.state
+
+    @abstractmethod
+    def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None: ...
+
+    @abstractmethod
+    def seeds(self, goal: Goal, run: Run) -> Iterable[Outages]: ...
+
+    @abstractmethod
+    def partners(self, outages: Outages, goal: Goal) -> Ints: ...
+
+    def voltage_violations(self) -> tuple[VoltageViolation, ...]:
+        """In `state`."""
+        return ()
+
+    def tallies(self, sets: Ints) -> Floats:
+        """The tally at the end of each set's cascade."""
+        tallies = np.zeros((len(sets), TALLY_SIZE))
+        self._run(np.array(sets, np.int64, order="C"), tallies, np.zeros((0, 0)))
+        return tallies
+
+    def first_state(self, sets: Ints) -> tuple[Floats, Floats]:
+        """For each set before any relay trips: the tally, and a row that starts with the lines' flows."""
+        tallies, first = np.zeros((len(sets), TALLY_SIZE)), np.empty((len(sets), self.first_width))
+        self._run(np.array(sets, np.int64, order="C"), tallies, first)
+        return tallies, first
+
+    def score(self, sets: Ints, objective: int) -> Floats:
+        return as_scores(self.tallies(sets))
+
+    def settle(self, outages: Outages, objective: int) -> Damage:
+        return as_damage(self.score(as_rows([outages]), objective)[0], objective)
+
+    def simulate(self, outages: Outages, objective: int) -> Cascade:
+        return tell(self, outages, objective, self.settle(outages, objective))
+
+
+def as_scores(tallies: Floats) -> Floats:
+    scores = np.empty((len(tallies), 3))
+    scores[:, ENTITIES] = tallies[:, FAILED]
+    scores[:, MW] = tallies[:, LOST_MW]
+    scores[:, WORK] = _US_PER_SET + _US_PER_OPERATION * tallies[:, OPERATIONS]
+    return scores
+
+
+def as_damage(score: Floats, objective: int) -> Damage:
+    return Damage(int(score[ENTITIES]), float(score[MW]), float(score[objective]))
