@@ -90,7 +90,7 @@ class Found(NamedTuple):
 
 def as_rows(sets: Sequence[Sequence[int]], width: int = 1) -> Ints:
     """The sets as `score` takes them."""
-    rows = np.full((len(sets), max(width, *map(len, sets), 1)), -1, dtype=np.int64)
+    rows = np.full((len(sets), max(width, 1, *map(len, sets))), -1, dtype=np.int64)
     for row, outages in zip(rows, sets, strict=True):
         row[: len(outages)] = outages
     return rows

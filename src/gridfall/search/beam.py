@@ -1,0 +1,142 @@
+"""The default search, for any model: exhaustive where that is cheap, else a beam with swaps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import combinations
+
+import numpy as np
+
+from gridfall.arrays import Floats, Ints
+from gridfall.search.exhaustive import affordable_size, score_all, score_singles
+from gridfall.search.ledger import Ledger
+from gridfall.search.protocol import MW_TOLERANCE, Damage, Found, Goal, Model, Outages, as_outages, as_rows
+from gridfall.search.run import Run
+from gridfall.search.subsets import set_count
+
+_ALWAYS_SETTLED = 16
+_SETTLE_ALL = 150
+"""With no more sets than this, all are settled, and the largest of their bounds is the list's."""
+_BOOKKEEPING_US = 1.5
+"""What the beam itself spends on each set that it proposes."""
+_IDLE_ROUNDS = 2
+"""The beam ends after this many rounds, each twice as wide as the last, that leave its list as it was."""
+
+
+def search(model: Model, goal: Goal, run: Run, seeds: Iterable[Outages] = ()) -> Found:
+    """`seeds` are sets of up to k candidates to start from, beside the model's own.
+
+    The list is never worse than the first few seeds, even if the run is stopped at once.
+    """
+    ledger, seeds = Ledger(model, goal, run), list(seeds)
+    ledger.add(seeds[:_ALWAYS_SETTLED], run=Run())
+    ledger.add(seeds[_ALWAYS_SETTLED:])
+    singles = score_singles(ledger)
+    size = affordable_size(ledger, goal.effort_us)
+    if size < goal.k:
+        ledger.add(model.seeds(goal, run))
+        size = affordable_size(ledger, goal.effort_us / 6)
+    largest = score_all(ledger, singles, size)
+    if size < goal.k or largest is None:
+        _Beam(ledger, size).widen()
+        return ledger.found(also=seeds[:_ALWAYS_SETTLED])
+    if model.score_is_final:
+        return ledger.found(largest)
+    if set_count(len(goal.candidates), goal.k) > _SETTLE_ALL:
+        return ledger.found(also=seeds[:_ALWAYS_SETTLED])
+    every = [s for size in range(goal.k) for s in combinations(goal.candidates.tolist(), size + 1)]
+    damages = ledger.settled(every)
+    return ledger.found(max(damage.upper_bound for damage in damages), also=every)
+
+
+class _Beam:
+    """Grows the worst sets of each size by one element or by another bad set, and swaps members out."""
+
+    def __init__(self, ledger: Ledger, complete_size: int) -> None:
+        self._ledger, self._goal = ledger, ledger.goal
+        self._complete_size = complete_size
+        self._start_us = ledger.work_us
+        self._allowed = np.zeros(len(ledger.model.catalog), dtype=np.bool_)
+        self._allowed[self._goal.candidates] = True
+        self._tag = np.random.default_rng(0).integers(0, 2**63, len(self._allowed))
+        self._seen: set[int] = set()
+        self._partners: dict[Outages, Ints] = {}
+
+    def widen(self) -> None:
+        """The first round always runs, so that every size is reached whatever the effort."""
+        width, idle = 1, 0
+        listed: list[tuple[Outages, Damage]] = []
+        while idle < _IDLE_ROUNDS + (width <= 16) and not self._spent(width):
+            for size in range(self._complete_size + 1, self._goal.k + 1):
+                if not self._spent(width):
+                    self._grow(size, width)
+            self._swap(width)
+            before, listed = listed, self._ledger.leaders(self._goal.top)
+            idle = idle + 1 if listed == before else 0
+            width *= 2
+
+    def _spent(self, width: int) -> bool:
+        part = (self._ledger.work_us - self._start_us) / self._goal.effort_us
+        self._ledger.run.report("Searching", part)
+        return (part >= 1 and width > 1) or self._ledger.run.should_stop()
+
+    def _grow(self, size: int, width: int) -> None:
+        ledger = self._ledger
+        proposals = [self._extended(*ledger.best(size - 1, width), 1, width)]
+        for block in range(2, min(size // 2, 5) + 1):
+            proposals.append(self._extended(*ledger.best(size - block, width), block, width))
+        self._try(*(np.concatenate(parts) for parts in zip(*proposals, strict=True)))
+
+    def _swap(self, width: int) -> None:
+        """Takes one or two members from the worst sets and fills up again, while that finds a worse one."""
+        ledger, k = self._ledger, self._goal.k
+        done: set[Outages] = set()
+        while sets := [s for s, _ in ledger.leaders(max(width // 2, 1)) if s not in done]:
+            done.update(sets)
+            for dropped in (1, 2) if k <= 8 else (1,):
+                rests = sorted(
+                    {r for s in sets if len(s) > dropped for r in combinations(s, len(s) - dropped)}
+                )
+                for size in sorted({len(rest) for rest in rests}):
+                    if self._spent(width + len(done) - 1):
+                        return
+                    rows = as_rows([rest for rest in rests if len(rest) == size])
+                    scores = ledger.score(rows)
+                    rows, values = rows[: len(scores)], scores[:, self._goal.objective]
+                    ledger.note(rows, scores)
+                    self._try(*self._extended(rows, values, dropped, width))
+
+    def _extended(self, rows: Ints, values: Floats, block: int, width: int) -> tuple[Ints, Floats]:
+        """Each row with `block` more elements, and the value that it must exceed to be worth keeping."""
+        additions, own = self._ledger.best(block, 16 + 4 * width)
+        grown = [np.hstack((np.repeat(rows, len(own), axis=0), np.tile(additions, (len(rows), 1))))]
+        floors = [np.maximum.outer(values, own).ravel()]
+        if block == 1:
+            for row, value in zip(rows, values, strict=True):
+                partners = self._partners_of(as_outages(row))[: 24 + 8 * width]
+                grown.append(np.column_stack((np.tile(row, (len(partners), 1)), partners)))
+                floors.append(np.full(len(partners), value))
+        return np.concatenate(grown), np.concatenate(floors)
+
+    def _partners_of(self, outages: Outages) -> Ints:
+        if outages not in self._partners:
+            partners = self._ledger.model.partners(outages, self._goal)
+            self._partners[outages] = partners[self._allowed[partners]]
+            self._ledger.work_us += 100 + self._ledger.mean_us(len(outages)) + len(self._allowed) / 100
+        return self._partners[outages]
+
+    def _try(self, rows: Ints, floors: Floats) -> None:
+        """Scores those that are new and hold no element twice, as far as the effort goes."""
+        ledger = self._ledger
+        ledger.work_us += _BOOKKEEPING_US * len(rows)
+        rows = np.sort(rows, axis=1)
+        tags = self._tag[rows].sum(axis=1)
+        places = np.sort(np.unique(tags, return_index=True)[1])
+        places = places[(np.diff(rows[places], axis=1) > 0).all(axis=1)]
+        places = places[np.array([tag not in self._seen for tag in tags[places].tolist()], dtype=np.bool_)]
+        places = places[: max(int(self._goal.effort_us / 4 / ledger.mean_us(rows.shape[1])), 16)]
+        self._seen.update(tags[places].tolist())
+        scores = ledger.score(rows[places])
+        places = places[: len(scores)]
+        gains = scores[:, self._goal.objective] > floors[places] + MW_TOLERANCE
+        ledger.note(rows[places[gains]], scores[gains])
