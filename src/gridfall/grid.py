@@ -155,6 +155,8 @@ class Grid:
     star_points: tuple[int, ...] = ()
     """The bus number of each three-winding transformer's star point."""
     regulators: Regulators = field(default_factory=Regulators)
+    unmerged_numbers: tuple[int, ...] = ()
+    """Where buses were merged, the numbers of all buses in the file's order."""
 
     @cached_property
     def _bus_rows(self) -> dict[int, int]:

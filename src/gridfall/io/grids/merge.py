@@ -101,6 +101,7 @@ def _merged(grid: Grid, survivor: Ints) -> Grid:
         injections=replace(grid.injections, bus_index=new_row[grid.injections.bus_index]),
         regulators=replace(grid.regulators, bus_index=new_row[grid.regulators.bus_index]),
         merged_buses=tuple(zip(old.number[gone].tolist(), new_row[gone].tolist(), strict=True)),
+        unmerged_numbers=tuple(old.number.tolist()),
     )
 
 

@@ -10,6 +10,7 @@ from gridfall.catalog import Catalog, Kind
 from gridfall.errors import InputError
 from gridfall.grid import BusType, Grid
 from gridfall.io.lists.entries import Draft, LocatedSets, grid_catalog
+from gridfall.io.lists.equipment import Equipment
 from gridfall.io.output import printable
 from gridfall.io.text import File, shortened
 
@@ -45,7 +46,7 @@ def recognises(text: str) -> bool:
 
 
 def parse(text: str, file: File, catalog: Catalog) -> Iterator[Draft]:
-    grid = grid_catalog(catalog, "a MATPOWER contingency table", file).grid
+    equipment = Equipment(grid_catalog(catalog, "a MATPOWER contingency table", file).grid)
     drafts: dict[float | str, Draft] = {}
     for line in _matrix(text, file):
         for row in line.code.split(";"):
@@ -62,7 +63,7 @@ def parse(text: str, file: File, catalog: Catalog) -> Iterator[Draft]:
                 named = _NAME.fullmatch(line.comment)
                 drafts[label] = Draft(named[1].strip() if named else cells[0], line.number, catalog)
             with drafts[label].action(line.number):
-                drafts[label].add(_identifier(cells, grid))
+                drafts[label].add(_identifier(cells, equipment))
     return iter(drafts.values())
 
 
@@ -111,7 +112,7 @@ def _value(cell: str) -> float | str:
         return cell
 
 
-def _identifier(cells: list[str], grid: Grid) -> str:
+def _identifier(cells: list[str], equipment: Equipment) -> str:
     table, row, column, change, value = map(_value, cells[2:])
     replaces = change == _CONSTANTS["CT_REP"] or (change == _CONSTANTS["CT_REL"] and value == 0)
     kinds = [kind for kind, words in _OUTAGES.items() if (table, column, value) == tuple(map(_value, words))]
@@ -126,12 +127,13 @@ def _identifier(cells: list[str], grid: Grid) -> str:
         raise InputError(f"{shortened(cells[3])} is not a row number.")
     if kinds[0] != Kind.BUS:
         return f"{'line' if kinds[0] == Kind.LINE else 'gen'}:{row:.0f}"
-    if row > len(grid.buses):
-        raise InputError(f"the bus table of {grid.name} has no row {row:.0f}.")
-    return f"bus:{grid.buses.number[int(row) - 1]}"
+    if row > len(equipment.bus_table):
+        raise InputError(f"the bus table of {equipment.grid.name} has no row {row:.0f}.")
+    return f"bus:{equipment.bus_table[int(row) - 1]}"
 
 
 def text(sets: LocatedSets, grid: Grid) -> str:
+    equipment = Equipment(grid)
     lines = [
         "function chgtab = contab_gridfall",
         f"% Contingencies of {printable(grid.name)}, for MATPOWER's apply_changes.",
@@ -145,6 +147,7 @@ def text(sets: LocatedSets, grid: Grid) -> str:
         comment = f"\t% name: {printable(name)}"
         for kind, row in outages:
             table, column, value = _OUTAGES[kind]
-            lines.append(f"\t{label}\t0\t{table}\t{row + 1}\t{column}\tCT_REP\t{value};{comment}")
-            comment = ""
+            for place in equipment.file_rows(kind, row):
+                lines.append(f"\t{label}\t0\t{table}\t{place + 1}\t{column}\tCT_REP\t{value};{comment}")
+                comment = ""
     return "\n".join([*lines, "];", ""])

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gridfall.catalog import Kind
 from gridfall.grid import Grid
 
 
@@ -16,6 +17,19 @@ class Equipment:
     def bus_numbers(self, row: int) -> list[int]:
         """The bus in that row, and those that were merged into it."""
         return [int(self.grid.buses.number[row]), *self._merged_into.get(row, ())]
+
+    @cached_property
+    def bus_table(self) -> list[int]:
+        """The bus number in each row of the file."""
+        return list(self.grid.unmerged_numbers) or self.grid.buses.number.tolist()
+
+    def file_rows(self, kind: Kind, row: int) -> list[int]:
+        """Where the element stands in its table of the file."""
+        return [self._bus_places[number] for number in self.bus_numbers(row)] if kind == Kind.BUS else [row]
+
+    @cached_property
+    def _bus_places(self) -> dict[int, int]:
+        return {number: place for place, number in enumerate(self.bus_table)}
 
     @cached_property
     def _merged_into(self) -> dict[int, list[int]]:
