@@ -7,15 +7,22 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
-from typing import Protocol, TypeAlias, TypeVar
+from functools import cache, partial
+from itertools import takewhile
+from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar
 
 from gridfall.arrays import Floats
 
+if TYPE_CHECKING:
+    from gridfall.search.checkpoint import Checkpoint
+    from gridfall.search.cluster import Cluster
+
 Progress: TypeAlias = Callable[[str, float], None]
 """Told what is being done, and which part of it is done, from 0 to 1."""
+Results: TypeAlias = Iterator[tuple[int, Floats]]
+"""Blocks of a sweep, each with its result."""
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -31,7 +38,20 @@ class Sweep(Protocol):
         """A small two-dimensional result, the same wherever and whenever it is computed.
 
         Called from several threads at once. It releases the GIL, and takes about a second at most.
+        A block that takes longer works under `block_run()`, and raises `Abandoned` if that stops.
         """
+
+
+class Abandoned(Exception):
+    """The run was stopped in the middle of a block, which therefore has no result."""
+
+
+class _Thread(threading.local):
+    sweeping: Run | None = None
+    """The run for which this thread computes a block."""
+
+
+_thread = _Thread()
 
 
 def core_count() -> int:
@@ -56,6 +76,10 @@ class Run:
         self._stop = stop
         self.stopped: str | None = None
         """time_limit or interrupt, once `should_stop` has said yes."""
+        self.cluster: Cluster | None = None
+        """Where sweeps run, if not on local threads."""
+        self.checkpoint: Checkpoint | None = None
+        self.swept = False
 
     @property
     def seconds_left(self) -> float:
@@ -76,8 +100,11 @@ class Run:
     def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """The outcomes in order, computed on all local cores. Ends early when the run is stopped.
 
-        `work` must not call `map` itself.
+        `work` must not call `map` itself. Within a block of a sweep, the work stays on that block's thread.
         """
+        if _thread.sweeping is not None:
+            yield from map(work, takewhile(lambda _: not self.should_stop(), items))
+            return
         pool, running = _threads(os.getpid()), deque[Future[Outcome]]()
         try:
             for item in items:
@@ -92,8 +119,42 @@ class Run:
             for future in running:
                 future.cancel()
 
-    def sweep(self, sweep: Sweep) -> Iterator[tuple[int, Floats]]:
+    def sweep(self, sweep: Sweep) -> Results:
         """Each block with its result, once and in any order. Ends early when the run is stopped."""
-        for block, result in enumerate(self.map(sweep.run, range(sweep.block_count))):
-            self.report(sweep.title, (block + 1) / sweep.block_count)
+        self.swept = True
+        # A sweep that was laid out from unfinished work must not meet the checkpoint's blocks.
+        if not sweep.block_count or self.should_stop():
+            return
+        compute = partial(self.cluster.compute if self.cluster else _on_threads, self, sweep)
+        results = (
+            self.checkpoint.resume(sweep, compute) if self.checkpoint else compute(range(sweep.block_count))
+        )
+        for done, result in enumerate(results, 1):
+            self.report(sweep.title, done / sweep.block_count)
+            yield result
+
+
+def _on_threads(run: Run, sweep: Sweep, blocks: Sequence[int]) -> Results:
+    for block, result in zip(blocks, run.map(partial(run_block, run, sweep), blocks), strict=False):
+        if result is not None:
             yield block, result
+
+
+def run_block(run: Run, sweep: Sweep, block: int) -> Floats | None:
+    """The block's result, computed on this thread alone; None if the run is stopped first."""
+    outer, _thread.sweeping = _thread.sweeping, run
+    try:
+        return None if run.should_stop() else sweep.run(block)
+    except Abandoned:
+        run.should_stop()
+        return None
+    finally:
+        _thread.sweeping = outer
+
+
+def block_run() -> Run:
+    """A run for the work within a block. It stops when the sweep does, and reports nothing."""
+    run = Run()
+    if (outer := _thread.sweeping) is not None:
+        run._deadline, run._stop = outer._deadline, outer._stop
+    return run

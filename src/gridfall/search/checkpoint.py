@@ -1,0 +1,181 @@
+"""The finished blocks of a study's sweeps, kept in a file so that a killed study resumes.
+
+The file is text and only ever grows. Its first line says which study it is; each further line is one
+block behind its own checksum. A line that a crash tore fails that sum, and its block is computed again.
+"""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+import os
+import time
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO, Final
+
+import numpy as np
+
+from gridfall.arrays import Floats
+from gridfall.catalog import Catalog
+from gridfall.errors import InputError
+from gridfall.io.output import unwritable, write_whole
+from gridfall.io.text import File
+from gridfall.search.run import Results, Sweep
+
+FORMAT: Final = "gridfall checkpoint"
+VERSION: Final = 1
+
+_HEADER_BYTES: Final = 2**16
+_SYNC_S: Final = 5.0
+"""A killed process loses no finished block; a machine that loses power, those of this many seconds."""
+_AFRESH: Final = "Name another file, or delete this one to start afresh."
+
+
+class Checkpoint:
+    def __init__(self, path: File, inputs: Mapping[str, object], options: Mapping[str, Any]) -> None:
+        """`inputs` are the study's data, such as its grid, and `options` all else that shapes a result."""
+        self._file, self._path = path, Path(path)
+        self._sweeps = 0
+        self.resumed_blocks = 0
+        header = {
+            "format": FORMAT,
+            "version": VERSION,
+            "gridfall": version("gridfall"),
+            "inputs": {name: fingerprint(data) for name, data in inputs.items()},
+            "options": dict(options),
+        }
+        line = json.dumps(header, default=np.generic.item)
+        try:
+            if self._path.exists() and not self._path.is_file():
+                raise InputError("a checkpoint must be a plain file.", file=path)
+            if self._path.exists() and self._path.stat().st_size:
+                self._check(json.loads(line))
+            else:
+                write_whole(path, f"{line}\n")
+        except OSError as error:
+            raise unwritable(path, error) from None
+
+    def _check(self, wanted: dict[str, Any]) -> None:
+        with self._path.open("rb") as stream:
+            try:
+                found = json.loads(stream.readline(_HEADER_BYTES))
+            except (ValueError, RecursionError):
+                found = None
+        if not isinstance(found, dict) or found.get("format") != FORMAT:
+            raise InputError(
+                "this is not a checkpoint, and is left as it is. Name another file.", file=self._file
+            )
+        if cause := _mismatch(found, wanted):
+            raise InputError(f"{cause} {_AFRESH}", file=self._file)
+
+    def resume(self, sweep: Sweep, compute: Callable[[Sequence[int]], Results]) -> Results:
+        """The stored blocks of the study's next sweep; then the others, each stored as it comes."""
+        self._sweeps += 1
+        identity = [self._sweeps, sweep.title, sweep.block_count]
+        missing = np.ones(sweep.block_count, dtype=np.bool_)
+        for block, result in self._stored(identity):
+            if missing[block]:
+                missing[block] = False
+                self.resumed_blocks += 1
+                yield block, result
+        if not missing.any():
+            return
+        with self._opened("ab") as stream:
+            # The empty line ends one that was torn.
+            self._append(stream, b"\n", sync=False)
+            synced = time.monotonic()
+            for block, result in compute(np.flatnonzero(missing).tolist()):
+                due = time.monotonic() - synced > _SYNC_S
+                self._append(stream, _record(identity, block, result), sync=due)
+                synced = time.monotonic() if due else synced
+                yield block, result
+            self._append(stream, b"", sync=True)
+
+    def _opened(self, mode: str) -> BinaryIO:
+        try:
+            return self._path.open("rb") if mode == "rb" else self._path.open("ab", buffering=0)
+        except OSError as error:
+            raise unwritable(self._file, error) from None
+
+    def _append(self, stream: BinaryIO, data: bytes, *, sync: bool) -> None:
+        try:
+            while data:
+                data = data[stream.write(data) :]
+            if sync:
+                os.fsync(stream.fileno())
+        except OSError as error:
+            raise unwritable(self._file, error) from None
+
+    def _stored(self, identity: list[Any]) -> Results:
+        with self._opened("rb") as stream:
+            for line in stream:
+                checksum, _, body = line.strip().partition(b" ")
+                if checksum != _checksum(body):
+                    continue
+                record = json.loads(body)
+                if record["sweep"][0] != identity[0]:
+                    continue
+                if record["sweep"] != identity:
+                    raise InputError(f"the checkpoint divides its work otherwise. {_AFRESH}", file=self._file)
+                values = np.frombuffer(base64.b64decode(record["values"]), dtype="<f8")
+                yield record["block"], values.reshape(record["shape"]).astype(np.float64)
+
+
+def _checksum(body: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(body)
+
+
+def _record(identity: list[Any], block: int, result: Floats) -> bytes:
+    values = base64.b64encode(result.astype("<f8").tobytes()).decode()
+    body = json.dumps({"sweep": identity, "block": block, "shape": result.shape, "values": values}).encode()
+    return b"%s %s\n" % (_checksum(body), body)
+
+
+def _mismatch(found: dict[str, Any], wanted: dict[str, Any]) -> str:
+    if found.get("version") != VERSION:
+        return f"the checkpoint has format version {found.get('version')}, and this Gridfall reads {VERSION}."
+    if found.get("gridfall") != wanted["gridfall"]:
+        return (
+            f"the checkpoint was made by Gridfall {found.get('gridfall')}, and this is {wanted['gridfall']}."
+        )
+    if other := [name for name, _, _ in _differences(found.get("inputs"), wanted["inputs"])]:
+        return f"the checkpoint is of another {' and '.join(other)}."
+    if changes := [
+        f"{name.replace('_', '-')} was {was} and is now {now}"
+        for name, was, now in _differences(found.get("options"), wanted["options"])
+    ]:
+        return f"the checkpoint was made with other options: {'; '.join(changes)}."
+    return ""
+
+
+def _differences(found: object, wanted: dict[str, Any]) -> list[tuple[str, Any, Any]]:
+    stored = found if isinstance(found, dict) else {}
+    return [(name, stored.get(name), now) for name, now in wanted.items() if stored.get(name) != now]
+
+
+def fingerprint(data: object) -> str:
+    """The same for the same content on any machine, whatever the file was called."""
+    digest = hashlib.sha256()
+    for part in _parts(data):
+        digest.update(b"%d:%s" % (len(part), part))
+    return digest.hexdigest()
+
+
+def _parts(data: object) -> Iterator[bytes]:
+    if isinstance(data, np.ndarray):
+        yield np.asarray(data, dtype=data.dtype.newbyteorder("<")).tobytes()
+    elif isinstance(data, Catalog):
+        yield from _parts([data.kind, data.exists, " ".join(map(data.identifier, range(len(data))))])
+    elif is_dataclass(data):
+        yield from _parts([getattr(data, f.name) for f in fields(data) if f.name not in ("name", "warnings")])
+    elif isinstance(data, list | tuple):
+        yield b"%d" % len(data)
+        for item in data:
+            yield from _parts(item)
+    else:
+        yield json.dumps(data, default=np.generic.item).encode()
