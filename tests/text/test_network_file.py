@@ -101,12 +101,6 @@ def test_a_fault_is_named_with_its_line(old, new, message):
         parse_network(text, "a")
 
 
-def test_what_is_already_above_its_limit_gets_room_and_a_warning():
-    network = parse_network(VERSION_1.replace("=130", "=110").replace("=150", "=90"), "a")
-    assert network.limit_mw[[0, 6]].tolist() == [100, 1.05 * 120]
-    assert "Dam, C" in network.warnings[0]
-
-
 def test_flows_may_form_a_loop():
     text = "gridfall network 1\nbus A\nbus B\nline x from=A to=B flow_mw=1\nline y from=B to=A flow_mw=1"
     assert parse_network(text, "a").flow_mw.tolist() == [0, 0, 1, 1]

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Final
 
 from gridfall.errors import InputError
+from gridfall.grid import few
 from gridfall.io.text import shortened
 
 _RESERVED: Final = re.compile(r"[\s*+,;#·←]|<-")
@@ -43,7 +44,4 @@ def case_warnings(names: Iterable[str]) -> tuple[str, ...]:
     pairs = [
         f"{other} and {name}" for name in names if (other := first.setdefault(name.casefold(), name)) != name
     ]
-    if not pairs:
-        return ()
-    more = f" and {len(pairs) - 3:,} more" if len(pairs) > 3 else ""
-    return (f"Names that differ only in letter case are different entities: {', '.join(pairs[:3])}{more}.",)
+    return (f"Names that differ only in letter case are different entities: {few(pairs)}.",) if pairs else ()

@@ -13,12 +13,10 @@ import numpy as np
 from gridfall.arrays import Floats, Ints, sum_by
 from gridfall.catalog import Kind, NameCatalog, nearest
 from gridfall.errors import InputError
-from gridfall.flow.limits import VIOLATION_HEADROOM
 from gridfall.io.names import case_warnings, check_name, check_version
 from gridfall.io.output import printable
 from gridfall.io.text import File, at_line, shortened
 from gridfall.network import Network
-from gridfall.settings import OVERLOAD_MW
 
 VERSION: Final = 1
 BALANCE_MW: Final = 0.01
@@ -67,12 +65,10 @@ def parse_network(text: str, file: File) -> Network:
     supply_mw = np.where(kind == Kind.GENERATOR, output_mw, _total_at(target, flow_mw))
     _check_balance(entities, supply_mw, sent_mw + load_mw + other_mw, file)
     power_mw = np.where(kind == Kind.GENERATOR, output_mw, _column(entities, "power_mw", flow_mw))
-    limit_mw, warnings = _limits(names, kind, power_mw, _column(entities, "limit_mw", math.inf))
+    limit_mw = _column(entities, "limit_mw", math.inf)
     name = Path(file).stem
     catalog = NameCatalog(name, names, kind, [entity.text.get("label", "") for entity in entities])
-    return Network(
-        name, catalog, source, target, flow_mw, power_mw, limit_mw, load_mw, warnings + case_warnings(names)
-    )
+    return Network(name, catalog, source, target, flow_mw, power_mw, limit_mw, load_mw, case_warnings(names))
 
 
 def _entities(text: str, file: File) -> list[_Entity]:
@@ -207,22 +203,6 @@ def _check_balance(entities: list[_Entity], supply_mw: Floats, spent_mw: Floats,
             line=entities[at].line,
             element=entities[at].name,
         )
-
-
-def _limits(
-    names: list[str], kind: Ints, power_mw: Floats, limit_mw: Floats
-) -> tuple[Floats, tuple[str, ...]]:
-    """With no outage nothing may fail, so what is above its limit gets room, as in a real grid."""
-    above = power_mw > limit_mw + OVERLOAD_MW
-    if not above.any():
-        return limit_mw, ()
-    shown = ", ".join(names[element] for element in np.flatnonzero(above)[:5])
-    warning = (
-        f"Already above their limit: {above.sum():,} ({shown}{', ...' if above.sum() > 5 else ''}); "
-        f"lines are limited to {VIOLATION_HEADROOM:g} times their present flow, generators to their output."
-    )
-    headroom = np.where(kind == Kind.GENERATOR, 1.0, VIOLATION_HEADROOM)
-    return np.where(above, headroom * power_mw, limit_mw), (warning,)
 
 
 def network_text(network: Network) -> str:
