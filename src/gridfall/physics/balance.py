@@ -35,14 +35,14 @@ def rebalance(system: System, state: State, root: int) -> None:
 
     surplus_mw = -demand_mw
     if count > 0 and demand_mw > BALANCED_MW:
-        surplus_mw = _ramp(units, supply, count, generation_mw - demand_mw)
+        surplus_mw = ramp(units, supply, count, generation_mw - demand_mw)
         if surplus_mw > BALANCED_MW:
             while surplus_mw > BALANCED_MW:
                 surplus_mw -= _trip_smallest(supply, record, count)
                 count -= 1
-            surplus_mw = _ramp(units, supply, count, surplus_mw)
+            surplus_mw = ramp(units, supply, count, surplus_mw)
     if demand_mw + surplus_mw <= BALANCED_MW:
-        darken(system, state, root, float(ISLAND))
+        darken(system, state, root, ISLAND)
     elif surplus_mw < -BALANCED_MW:
         scale_demand(supply, record, root, 1.0 + surplus_mw / demand_mw)
 
@@ -61,7 +61,7 @@ def live_units(units: Units, supply: Supply, record: Record, root: int) -> int:
 
 
 @helper
-def _ramp(units: Units, supply: Supply, count: int, surplus_mw: float) -> float:
+def ramp(units: Units, supply: Supply, count: int, surplus_mw: float) -> float:
     """Move the members against the surplus, in proportion to their ramps. Returns the surplus left."""
     sign = -1.0 if surplus_mw > 0.0 else 1.0
     step = 0.0
@@ -97,7 +97,7 @@ def _trip_smallest(supply: Supply, record: Record, count: int) -> float:
     for member in range(smallest, count - 1):
         members[member] = members[member + 1]
     output_mw[unit] = 0.0
-    note_failure(record, len(record.failed) - len(output_mw) + unit, float(SURPLUS), 0.0)
+    note_failure(record, len(record.failed) - len(output_mw) + unit, SURPLUS, 0.0)
     record.tally[OPERATIONS] += 2 * count
     return tripped_mw
 

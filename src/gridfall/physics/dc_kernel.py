@@ -27,15 +27,11 @@ def run_dc(
 
     If `first` has rows, they get the flows that follow the outages, and no relay trips.
     """
-    supply, tally = state.supply, state.record.tally
+    tally = state.record.tally
     for case in range(len(sets)):
         start(system, state, intact, sets[case])
         while True:
-            update_islands(system, state)
-            for root in range(len(supply.unsettled)):
-                if supply.unsettled[root]:
-                    rebalance(system, state, root)
-            _solve_flows(system, shifters, state)
+            settle(system, shifters, state)
             close_step(state.record)
             if len(first) > 0 or not trip_next(system, state):
                 break
@@ -44,6 +40,16 @@ def run_dc(
         if len(first) > 0:
             for line in range(len(state.flow_mw)):
                 first[case, line] = state.flow_mw[line]
+
+
+@helper
+def settle(system: System, shifters: Shifters, state: State) -> None:
+    """Rebalance the islands that have changed, and solve the flows."""
+    update_islands(system, state)
+    for root in range(len(state.supply.unsettled)):
+        if state.supply.unsettled[root]:
+            rebalance(system, state, root)
+    _solve_flows(system, shifters, state)
 
 
 @helper
@@ -59,7 +65,7 @@ def _solve_flows(system: System, shifters: Shifters, state: State) -> None:
         values[topology.from_bus[line]] += mw_per_rad[line] * shifters.shift_rad[shifter]
         values[topology.to_bus[line]] -= mw_per_rad[line] * shifters.shift_rad[shifter]
     solve(system.pattern, state.factor, values)
-    _flows_at(topology, state.factor, values, state.flow_mw)
+    flows_at(topology, state.factor, values, state.flow_mw)
     for shifter in range(len(shifters.line)):
         line = shifters.line[shifter]
         state.flow_mw[line] -= mw_per_rad[line] * shifters.shift_rad[shifter]
@@ -67,23 +73,14 @@ def _solve_flows(system: System, shifters: Shifters, state: State) -> None:
 
 
 @helper
-def _flows_at(topology: Topology, factor: Factor, angle_rad: Floats, flow_mw: Floats) -> None:
+def flows_at(topology: Topology, factor: Factor, angle_rad: Floats, flow_mw: Floats) -> None:
     for line in range(len(flow_mw)):
         across_rad = angle_rad[topology.from_bus[line]] - angle_rad[topology.to_bus[line]]
         flow_mw[line] = factor.mw_per_rad[line] * across_rad
 
 
 @kernel
-def transfer(topology: Topology, pattern: Pattern, factor: Factor, lines: Ints, flows: Floats) -> None:
-    """Fill a row of `flows` for each of `lines`: those of 1 MW sent from its from bus to its to bus.
-
-    `factor.gathered` is left with the angles of the last transfer.
-    """
-    values = factor.gathered
-    for case in range(len(lines)):
-        for bus in range(len(values)):
-            values[bus] = 0.0
-        values[topology.from_bus[lines[case]]] = 1.0
-        values[topology.to_bus[lines[case]]] = -1.0
-        solve(pattern, factor, values)
-        _flows_at(topology, factor, values, flows[case])
+def solve_rows(pattern: Pattern, factor: Factor, values: Floats) -> None:
+    """Turn each row of injections into angles."""
+    for row in range(len(values)):
+        solve(pattern, factor, values[row])

@@ -11,7 +11,7 @@ from gridfall.arrays import Floats, Ints
 from gridfall.errors import PowerFlowError
 from gridfall.flow.islands import find_islands
 from gridfall.grid import Grid
-from gridfall.physics.dc_kernel import Shifters, run_dc, transfer
+from gridfall.physics.dc_kernel import Shifters, run_dc, solve_rows
 from gridfall.physics.dispatch import balanced
 from gridfall.physics.model import PowerFlowModel
 from gridfall.search.protocol import Goal, Outages
@@ -27,7 +27,7 @@ class DcModel(PowerFlowModel):
 
     def __init__(self, grid: Grid, settings: Settings) -> None:
         shifting = np.flatnonzero(grid.lines.shift_deg).astype(np.int64)
-        self._shifters = Shifters(shifting, np.radians(grid.lines.shift_deg[shifting]))
+        self.shifters = Shifters(shifting, np.radians(grid.lines.shift_deg[shifting]))
         self.first_width = len(grid.lines)
         islands = find_islands(grid)
         dispatch, warnings = balanced(grid, settings, islands)
@@ -42,13 +42,15 @@ class DcModel(PowerFlowModel):
             )
 
     def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None:
-        run_dc(self.system, self._shifters, self.state, self._words, sets, tallies, first)
+        run_dc(self.system, self.shifters, self.state, self.words, sets, tallies, first)
 
-    def transfers(self, lines: Ints) -> Floats:
-        """For each of `lines`, the flows in `state` of 1 MW sent from its from bus to its to bus."""
-        flows = np.empty((len(lines), len(self.flow_mw)))
-        transfer(self.system.topology, self.system.pattern, self.state.factor, lines.astype(np.int64), flows)
-        return flows
+    def transfer_angles(self, lines: Ints) -> Floats:
+        """For each of `lines`, the angles in `state` of 1 MW sent from its from bus to its to bus."""
+        values, topology = np.zeros((len(lines), len(self.system.place))), self.system.topology
+        values[np.arange(len(lines)), topology.from_bus[lines]] = 1.0
+        values[np.arange(len(lines)), topology.to_bus[lines]] = -1.0
+        solve_rows(self.system.pattern, self.state.factor, values)
+        return values
 
     def seeds(self, goal: Goal, run: Run) -> Iterable[Outages]:
         return ()

@@ -26,7 +26,7 @@ from gridfall.physics.topology import Topology
 
 
 @helper
-def note_failure(record: Record, element: int, cause: float, amount: float) -> None:
+def note_failure(record: Record, element: int, cause: int, amount: float) -> None:
     """Log `element`, unless it has failed before."""
     if not record.failed[element]:
         record.failed[element] = True
@@ -62,15 +62,15 @@ def start(system: System, state: State, intact: Ints, outages: Ints) -> None:
                 supply.demand_mw[bus] -= consumed_mw
                 supply.load_mw[bus] -= consumed_mw
                 record.tally[LOST_MW] += consumed_mw
-            note_failure(record, element, float(INITIAL), consumed_mw)
+            note_failure(record, element, INITIAL, consumed_mw)
             supply.output_mw[unit] = 0.0
             supply.unsettled[supply.island[bus]] = True
         elif element >= first_line:
-            note_failure(record, element, float(INITIAL), 0.0)
+            note_failure(record, element, INITIAL, 0.0)
             open_line(topology, state.factor, element - first_line)
     for element in outages:
         if 0 <= element < first_line:
-            note_failure(record, element, float(INITIAL), supply.load_mw[system.place[element]])
+            note_failure(record, element, INITIAL, supply.load_mw[system.place[element]])
     for element in outages:
         if 0 <= element < first_line:
             _strip_bus(system, state, system.place[element])
@@ -82,11 +82,11 @@ def _strip_bus(system: System, state: State, bus: int) -> None:
     topology, first_line = system.topology, len(system.place)
     for link in range(topology.link_start[bus], topology.link_start[bus + 1]):
         line = first_line + topology.link_line[link]
-        note_failure(state.record, line, float(SOURCE), 0.0)
+        note_failure(state.record, line, SOURCE, 0.0)
         open_line(topology, state.factor, line - first_line)
     for unit in range(len(system.units.bus)):
         if system.units.bus[unit] == bus:
-            note_failure(state.record, first_line + len(state.flow_mw) + unit, float(SOURCE), 0.0)
+            note_failure(state.record, first_line + len(state.flow_mw) + unit, SOURCE, 0.0)
     state.supply.unsettled[state.supply.island[bus]] = True
 
 
@@ -122,7 +122,7 @@ def _flood(topology: Topology, factor: Factor, supply: Supply, root: int) -> Non
 
 
 @helper
-def darken(system: System, state: State, root: int, cause: float) -> None:
+def darken(system: System, state: State, root: int, cause: int) -> None:
     """Fail all of an island. Its columns of the factors may stay, since no live bus depends on them."""
     topology, supply, record = system.topology, state.supply, state.record
     first_line = len(system.place)

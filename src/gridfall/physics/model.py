@@ -50,12 +50,12 @@ class PowerFlowModel(ABC):
         self.total_mw = float(served_mw(grid, islands.of_bus).sum())
         self._local = threading.local()
         self.system, self.intact = lay_out(grid, settings, islands, dispatch)
-        self._words = self.state.words.copy()
+        self.words = self.state.words.copy()
 
         self.intact_row = self.first_state(as_rows([()]))[1][0]
         self.flow_mw = self.intact_row[: len(grid.lines)]
         self.state.record.tally[OPERATIONS] = 0
-        self.intact, self._words = as_intact(self.state), self.state.words.copy()
+        self.intact, self.words = as_intact(self.state), self.state.words.copy()
 
         live = live_lines(grid, islands.of_bus)
         limits = limits_at(ratings_mw(grid, settings), np.abs(self.flow_mw), live, settings)

@@ -44,6 +44,6 @@ def trip_next(system: System, state: State) -> bool:
         due_s = (trip_s * limit_mw[line] - heat[line]) / excess_mw
         heat[line] = max(heat[line] + excess_mw * wait_s, 0.0)
         if excess_mw > OVERLOAD_MW and due_s <= wait_s * (1.0 + _TIE):
-            note_failure(state.record, len(system.place) + line, float(OVERLOAD), abs(flow_mw[line]))
+            note_failure(state.record, len(system.place) + line, OVERLOAD, abs(flow_mw[line]))
             open_line(system.topology, state.factor, line)
     return True

@@ -1,0 +1,163 @@
+"""Every pair of outages under `dc`, in blocks: screened by distribution factors, then cascaded if risky."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Final, NamedTuple
+
+import numpy as np
+
+from gridfall.arrays import Bools, Floats, Ints
+from gridfall.physics.board import new_board
+from gridfall.physics.footprints import Footprints
+from gridfall.physics.model import as_scores
+from gridfall.physics.screen_kernel import OWN_COLUMNS, Tile, screen_pairs
+from gridfall.search.protocol import ENTITIES, MW, MW_TOLERANCE, WORK, Goal
+from gridfall.search.run import Run
+
+if TYPE_CHECKING:
+    from gridfall.physics.dc_model import DcModel
+
+LARGE_PART: Final = 0.05
+"""A loss above this part of all demand is a large one."""
+_BOARD_BYTES: Final = 64e6
+_BLOCK_US: Final = 5e5
+_BLOCK_PAIRS: Final = 500_000
+_SCREEN_US: Final = 0.15
+"""What it costs to screen one pair."""
+
+
+class Block(NamedTuple):
+    """The pairs of a place in `firsts` with a later place in `seconds`, both places in the sweep's order."""
+
+    firsts: range
+    seconds: range
+    work_us: float
+
+
+class Pairs(NamedTuple):
+    """What the blocks of a sweep add up to."""
+
+    rows: Ints
+    """The worst pairs of each block that do more damage than either of their members."""
+    scores: Floats
+    largest: float
+    """The largest damage of any pair, in the objective's unit."""
+    large: int
+    """The number of pairs that lose more than LARGE_PART of all demand."""
+    cascaded: int
+    """The number of pairs that the screen could not clear."""
+    complete: bool
+
+
+class PairSweep:
+    """Outages without a footprint come first in the order, so that they are seldom the second of a pair."""
+
+    title = "All pairs"
+
+    def __init__(self, model: DcModel, goal: Goal, singles: Floats, prints: Footprints, keep: int) -> None:
+        """`singles` are the scores of the goal's candidates. Each block keeps its `keep` worst pairs."""
+        self._model, self._objective, self._prints, self._keep = model, goal.objective, prints, keep
+        self._order = np.concatenate((np.setdiff1d(goal.candidates, prints.element), prints.element))
+        self._unscreened = len(self._order) - len(prints.element)
+        self._singles = singles[np.searchsorted(goal.candidates, self._order)]
+        self._blocks = [block for seconds in self._tiles() for block in self._cut(seconds)]
+        self.block_count = len(self._blocks)
+        self.work_us = sum(block.work_us for block in self._blocks)
+        """An estimate, which leaves out the cascades of pairs whose members start none."""
+
+    def _tiles(self) -> Iterator[range]:
+        width = max(int(_BLOCK_US / 20 / self._singles[:, WORK].mean()), 16)
+        for begin in range(0, self._unscreened, width):
+            yield range(begin, min(begin + width, self._unscreened))
+        starts, begin = self._prints.column_start, 0
+        columns = min(_BOARD_BYTES / 8 / max(len(self._model.flow_mw), 1), 1024)
+        while begin < len(starts) - 1:
+            end = max(int(np.searchsorted(starts, starts[begin] + columns, "right")) - 1, begin + 1)
+            yield range(self._unscreened + begin, self._unscreened + end)
+            begin = end
+
+    def _cut(self, seconds: range) -> Iterator[Block]:
+        """The first outages in ranges of about equal work."""
+        work_us = self._singles[:, WORK]
+        calm_us = float(np.median(work_us))
+        costly_us = np.where(work_us > 2 * calm_us, work_us, 0.0)
+        firsts = np.arange(seconds.stop - 1)
+        later = np.minimum(len(seconds), seconds.stop - 1 - firsts)
+        pair_us = _SCREEN_US if seconds.start >= self._unscreened else calm_us
+        row_us = 3 * calm_us + later * (pair_us + costly_us[firsts] + costly_us[seconds].mean())
+        parts = np.cumsum(row_us / _BLOCK_US + len(seconds) / _BLOCK_PAIRS).astype(np.int64)
+        for rows in np.split(firsts, np.flatnonzero(np.diff(parts)) + 1):
+            if len(rows):
+                yield Block(range(rows[0], rows[-1] + 1), seconds, float(row_us[rows].sum()))
+
+    def run(self, block: int) -> Floats:
+        """Rows of two elements and their score, after one row of `largest`, `large` and `cascaded`."""
+        firsts, seconds = (np.array(places) for places in self._blocks[block][:2])
+        wanted = firsts[:, None] < seconds
+        damage, risky = self._screen(firsts, seconds, wanted)
+        first, second = np.nonzero(risky)
+        sets = np.column_stack((self._order[firsts[first]], self._order[seconds[second]]))
+        damage[first, second] = self._model.score(sets, self._objective)[:, :WORK]
+
+        value, alone = damage[..., self._objective], self._singles[:, self._objective]
+        first, second = np.nonzero(
+            wanted & (value > np.maximum.outer(alone[firsts], alone[seconds]) + MW_TOLERANCE)
+        )
+        pairs = np.sort(np.column_stack((self._order[firsts[first]], self._order[seconds[second]])), axis=1)
+        worst = _worst(pairs, damage[first, second], self._objective, self._keep)
+        large = (wanted & (damage[..., MW] > LARGE_PART * self._model.total_mw)).sum()
+        return np.vstack(([value[wanted].max(), large, risky.sum(), 0], worst))
+
+    def _screen(self, firsts: Ints, seconds: Ints, wanted: Bools) -> tuple[Floats, Bools]:
+        """The entities and MW of each pair if it is not risky, and which of the `wanted` are."""
+        damage, risky = np.zeros((*wanted.shape, WORK)), wanted.copy()
+        if seconds[0] >= self._unscreened:
+            model, prints, own = self._model, self._prints, seconds - self._unscreened
+            sets = self._order[firsts, None]
+            tile = _tile(model, prints, int(own[0]), int(own[-1]) + 1)
+            screen_pairs(model.system, model.shifters, model.state, model.words, tile, sets, risky)
+            damage += as_scores(model.first_state(sets)[0])[:, None, :WORK]
+            damage[..., ENTITIES] += np.diff(prints.failed_start)[own]
+            damage[..., MW] += prints.load_mw[own]
+        return damage, risky
+
+
+def _worst(pairs: Ints, damage: Floats, objective: int, keep: int) -> Floats:
+    rounded = damage.round(4)
+    if len(pairs) > keep:
+        enough = rounded[:, objective] >= np.partition(rounded[:, objective], -keep)[-keep]
+        pairs, damage, rounded = pairs[enough], damage[enough], rounded[enough]
+    order = np.lexsort((pairs[:, 1], pairs[:, 0], -rounded[:, 1 - objective], -rounded[:, objective]))[:keep]
+    return np.hstack((pairs[order], damage[order]))
+
+
+def _tile(model: DcModel, prints: Footprints, begin: int, end: int) -> Tile:
+    most_lines = int(np.diff(model.system.topology.link_start).max())
+    own, starts, catalog = OWN_COLUMNS + most_lines, prints.column_start, model.catalog
+    gone = model.state.record.failed[catalog.first_line : catalog.first_generator]
+    board = new_board(own + starts[end] - starts[begin], 2 * own, model.flow_mw, model.limit_mw, gone)
+    output_mw = model.intact.output_mw
+    ramp_mw = model.system.units.ramp_mw * (output_mw > 0)
+    return Tile(
+        prints=prints,
+        begin=begin,
+        end=end,
+        shift=own - int(starts[begin]),
+        board=board,
+        share=ramp_mw / max(ramp_mw.sum(), 1.0),
+        opened=np.zeros(most_lines, np.int64),
+        matrix=np.zeros((most_lines, most_lines + 1)),
+        intact_mw=output_mw,
+        after_first_mw=np.zeros(len(output_mw)),
+    )
+
+
+def run_pairs(sweep: PairSweep, run: Run) -> Pairs:
+    results = [result for _, result in run.sweep(sweep)]
+    totals = np.array([result[0] for result in results]).reshape(-1, 4)
+    worst = np.concatenate([np.zeros((0, 4)), *(result[1:] for result in results)])
+    scores = np.column_stack((worst[:, 2:], np.zeros(len(worst))))
+    largest, (large, cascaded) = totals[:, 0].max(initial=0.0), totals[:, 1:3].sum(axis=0)
+    complete = len(results) == sweep.block_count
+    return Pairs(worst[:, :2].astype(np.int64), scores, float(largest), int(large), int(cascaded), complete)
