@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 from gridfall.arrays import Bools, Floats, sum_by
 from gridfall.errors import PowerFlowError
 from gridfall.flow.islands import find_islands, live_lines, output_with_slack, scheduled_mw
+from gridfall.flow.newton import factorise
 from gridfall.flow.snapshot import Snapshot
 from gridfall.grid import Grid, fixed_demand_mva
 
@@ -40,7 +40,7 @@ def solve_dc(grid: Grid) -> Snapshot:
         values = np.concatenate((mw_per_rad, mw_per_rad, -mw_per_rad, -mw_per_rad))
         matrix = csc_array((values, places), shape=(count, count))[free][:, free]
         try:
-            angle_rad[free] = splu(matrix).solve((scheduled_mw(grid) - generated_mw())[free])
+            angle_rad[free] = factorise(matrix).solve((scheduled_mw(grid) - generated_mw())[free])
         except RuntimeError:
             bus = f"bus:{grid.buses.number[free[np.abs(matrix.diagonal()).argmin()]]}"
             raise PowerFlowError(

@@ -2,52 +2,114 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
 from importlib.util import find_spec
-from os import PathLike, fspath
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, TypeAlias
 
 from gridfall.catalog import nearest
 from gridfall.errors import InputError
-from gridfall.grid import Grid
-from gridfall.io.grids import matpower
+from gridfall.grid import Grid, few
+from gridfall.io.grids import formats, matpower
+from gridfall.io.grids.archives import Member, members
+from gridfall.io.grids.mat_file import looks_like_mat, mat_variables
+from gridfall.io.grids.pandapower import convert as pandapower
+from gridfall.io.grids.pandapower.tables import is_network
 from gridfall.io.network_file import looks_like_network, parse_network
 from gridfall.io.relations import looks_like_relations, parse_relations
-from gridfall.io.text import read_text
+from gridfall.io.text import decode
 from gridfall.network import Network, Relations
 
-Source: TypeAlias = str | PathLike[str] | Mapping[str, Any]
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+_Reader: TypeAlias = Callable[[str, str], Grid | Network | Relations]
+
+_BY_SUFFIX: dict[str, _Reader] = {".idr": parse_relations, ".network": parse_network, ".m": matpower.parse_m}
+"""For a file too damaged to recognise, whose reader can best say what is wrong."""
 
 
 def read_case(source: Source) -> Grid | Network | Relations:
     """`source` is a file, the name of a built-in case, a PYPOWER dictionary or a pandapower network."""
     if isinstance(source, Mapping):
+        if is_network(source):
+            return pandapower.to_grid(source, str(source.get("name") or "network"))
         return matpower.from_mapping(source, "case")
-    path = _locate(fspath(source))
-    text = read_text(path)
-    if looks_like_network(text):
-        return parse_network(text, path)
-    if looks_like_relations(text):
-        return parse_relations(text, path)
-    return matpower.parse_m(text, path)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            "a case is a file, the name of a built-in case, a PYPOWER dictionary or a pandapower network, "
+            f"not a {type(source).__name__}."
+        )
+    path = _locate(os.fspath(source))
+    files = members(path)
+    return _read_file(files[0]) if len(files) == 1 else _read_archive(files, path)
 
 
 def named_cases() -> dict[str, Path]:
     """MATPOWER's cases, found without importing its package, and our own."""
     spec = find_spec("matpower")
     files = sorted(Path(spec.origin).parent.glob("data/case*.m")) if spec and spec.origin else []
-    return {file.stem: file for file in files} | {
-        "southwest": Path(__file__).parents[1] / "data/southwest.network"
-    }
+    southwest = Path(__file__).parents[1] / "data" / "southwest.network"
+    return {file.stem: file for file in (*files, southwest)}
 
 
 def _locate(name: str) -> str:
-    """A file of that name comes before a built-in case."""
-    if Path(name).is_file() or Path(name).name != name:
+    """A file of that name comes before a built-in case, and that before a folder."""
+    if PurePath(name).name != name or os.path.isfile(name):  # noqa: PTH113, since Path raises on long names
         return name
     cases = named_cases()
     for known, path in cases.items():
         if known.casefold() == name.casefold():
             return str(path)
-    raise InputError(f"there is no file or built-in case {name!r}.{nearest(name, cases)}")
+    if os.path.lexists(name):
+        return name
+    raise InputError(f"there is no file or built-in case {name[:200]!r}.{nearest(name[:200], cases)}")
+
+
+def _reader(text: str) -> _Reader | None:
+    if looks_like_network(text):
+        return parse_network
+    return formats.grid_reader(text) or (parse_relations if looks_like_relations(text) else None)
+
+
+def _read_file(file: Member) -> Grid | Network | Relations:
+    if looks_like_mat(file.data):
+        return matpower.from_variables(mat_variables(file.data, file.name), file.name)
+    text = decode(file.data, file.name)
+    if not text or text.isspace():
+        raise InputError("the file is empty.", file=file.name)
+    if formats.is_cgmes_profile(text):
+        return formats.read_cgmes([(file.name, text)], file.name)
+    if reader := _reader(text) or _BY_SUFFIX.get(PurePath(file.name).suffix.lower()):
+        return reader(text, file.name)
+    raise InputError(
+        f"this is in no format that Gridfall reads: {formats.FORMATS}, relations and networks.",
+        file=file.name,
+    )
+
+
+def _read_archive(files: list[Member], path: str) -> Grid | Network | Relations:
+    """The profiles of one CGMES model, or one case among other files."""
+    texts = [(file.name, _text_or_nothing(file)) for file in files]
+    if profiles := [(name, text) for name, text in texts if formats.is_cgmes_profile(text)]:
+        return formats.read_cgmes(profiles, path)
+    cases = [
+        file
+        for file, (_, text) in zip(files, texts, strict=True)
+        if looks_like_mat(file.data) or _reader(text)
+    ]
+    if len(cases) == 1:
+        return _read_file(cases[0])
+    names = few([PurePath(case.name).name for case in cases])
+    raise InputError(
+        f"it holds several cases ({names}). Unpack it and name one." if cases else "it holds no case.",
+        file=path,
+    )
+
+
+def _text_or_nothing(file: Member) -> str:
+    try:
+        return decode(file.data, file.name)
+    except InputError:
+        if file.name.lower().endswith(".xml"):
+            raise
+        return ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from pathlib import PurePath
@@ -21,8 +22,8 @@ class Regulator(NamedTuple):
     what: str
     bus: int
     vm_set_pu: float
-    min_mvar: float
-    max_mvar: float
+    min_mvar: float = -math.inf
+    max_mvar: float = math.inf
 
 
 class Tables(NamedTuple):
@@ -51,7 +52,7 @@ def build(tables: Tables, file: str) -> Grid:
     check_base(tables.base_mva, file)
     check_buses(buses, file)
     grid = Grid(
-        PurePath(file).stem,
+        _case_name(file),
         tables.base_mva,
         buses,
         _placed_lines(tables.lines, buses, file),
@@ -63,6 +64,11 @@ def build(tables: Tables, file: str) -> Grid:
     )
     ends = [(what, number) for what, start, end in tables.couplers for number in (start, end)]
     return without_short_circuits(grid, _rows_of_named(buses, ends, file).reshape(-1, 2))
+
+
+def _case_name(file: str) -> str:
+    path = PurePath(file)
+    return (PurePath(path.stem) if path.suffix.lower() in (".gz", ".bz2", ".xz") else path).stem
 
 
 def _rows(buses: Buses, numbers: Ints) -> Ints:

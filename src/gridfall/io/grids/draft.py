@@ -28,6 +28,10 @@ class Bus(NamedTuple):
     x: float = math.nan
     y: float = math.nan
 
+    @property
+    def in_service(self) -> bool:
+        return self.type != BusType.ISOLATED
+
 
 class Line(NamedTuple):
     """A row of `Lines`."""
@@ -116,19 +120,49 @@ class Draft:
             raise InputError(cause, file=self.file, line=line, element=what)
         return self._buses[number]
 
+    def base_kv(self, bus: Bus, what: str) -> float:
+        """For an element whose data are in ohms, amperes or kV."""
+        if bus.base_kv < 1e-9:
+            cause = (
+                f"its bus {bus.number} has a base kV of {bus.base_kv:g}, so its per-unit data are unknown."
+            )
+            raise InputError(cause, file=self.file, element=what)
+        return bus.base_kv
+
     def change_bus(self, number: int, **changes: Any) -> None:
         self._buses[number] = self._buses[number]._replace(**changes)
 
     def add_demand(self, bus: Bus, mva: complex) -> None:
         self._demand_mva[bus.number] = self._demand_mva.get(bus.number, 0) + mva
 
+    def add_zip_demand(
+        self, bus: Bus, constant: complex, current: complex, impedance: complex, what: str
+    ) -> None:
+        """A load with parts of constant power, current and impedance, each in MVA at 1 pu."""
+        self.add_demand(bus, constant + current * bus.vm_pu + impedance * bus.vm_pu**2)
+        if current or impedance:
+            self.note("Loads that vary with voltage are fixed at the file's voltage: {}.", what)
+
     def add_shunt(self, bus: Bus, mva: complex) -> None:
         """At 1 pu: the real part is consumed, the reactive part injected."""
         self._shunt_mva[bus.number] = self._shunt_mva.get(bus.number, 0) + mva
 
+    def add_line(self, line: Line, *, from_closed: bool, to_closed: bool) -> None:
+        """A line open at one end is out of service, but its charging stays on the other end's bus."""
+        self.lines.append(line._replace(in_service=line.in_service and from_closed and to_closed))
+        if line.in_service and from_closed != to_closed:
+            near, far = (line.shunt_from_pu, line.shunt_to_pu)[:: 1 if from_closed else -1]
+            seen_pu = (near + far / (1 + far * line.z_pu or 1)) / (line.tap**2 if from_closed else 1)
+            bus = self.bus(line.from_bus if from_closed else line.to_bus, line.name)
+            self.add_shunt(bus, seen_pu * self.base_mva)
+
     def add_three_winding(self, star: Bus, windings: Sequence[Line]) -> None:
         """The star point's number, and with it each winding's `to_bus`, are set later."""
         self._stars.append((star, windings))
+
+    def regulate(self, bus: Bus, kind: BusType = BusType.PV) -> None:
+        """Make a PQ bus a PV bus, or either a slack."""
+        self.change_bus(bus.number, type=max(kind, self._buses[bus.number].type))
 
     def local_set_point_pu(self, bus: Bus, remote_pu: float, what: str) -> float:
         """Where a device that regulates another bus holds its own: as solved, if the file was."""
@@ -156,9 +190,7 @@ class Draft:
 
     def _place_star(self, star: Bus, windings: Sequence[Line]) -> int:
         ends = [self.bus(winding.from_bus, f"transformer {winding.name}") for winding in windings]
-        live = any(
-            w.in_service and end.type != BusType.ISOLATED for w, end in zip(windings, ends, strict=True)
-        )
+        live = any(w.in_service and end.in_service for w, end in zip(windings, ends, strict=True))
         name = f"star point of {windings[0].name or '-'.join(str(end.number) for end in ends)}"
         kind = BusType.PQ if live else BusType.ISOLATED
         number = self.add_numbered(

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gridfall.arrays import Floats, Ints
+from gridfall.arrays import Bools, Floats, Ints
 from gridfall.errors import InputError
-from gridfall.grid import Buses, Generators, Grid, Lines
+from gridfall.grid import Buses, Generators, Grid, Lines, few
 from gridfall.io.grids.build import Tables, build, unplaced
 from gridfall.io.grids.matlab.statements import interpret
 
@@ -49,17 +49,15 @@ def looks_like_m(text: str) -> bool:
 def parse_m(text: str, file: str) -> Grid:
     results, variables = interpret(text, file, _INDEX_FUNCTIONS)
     returned = variables.get(results[0]) if results else None
-    return from_mapping(returned if isinstance(returned, dict) else find_case(variables, file), file)
+    return from_mapping(returned, file) if isinstance(returned, dict) else from_variables(variables, file)
 
 
-def find_case(variables: Mapping[str, Any], file: str) -> Mapping[str, Any]:
+def from_variables(variables: Mapping[str, Any], file: str) -> Grid:
     """The one structure that holds a case; else the variables themselves, as in version 1."""
     cases = [name for name, value in variables.items() if isinstance(value, dict) and "bus" in value]
-    if "mpc" in cases:
-        return variables["mpc"]
-    if len(cases) > 1:
-        raise InputError(f"holds several cases ({', '.join(cases)}). Name the one to read mpc.", file=file)
-    return variables[cases[0]] if cases else variables
+    if len(cases) > 1 and "mpc" not in cases:
+        raise InputError(f"it holds several cases ({few(cases)}). Name the one to read mpc.", file=file)
+    return from_mapping(variables["mpc" if "mpc" in cases else cases[0]] if cases else variables, file)
 
 
 def from_mapping(case: Mapping[str, Any], file: str) -> Grid:
@@ -120,7 +118,7 @@ def _whole(column: Floats, what: str, table: str, file: str) -> Ints:
     return column.astype(np.int64)
 
 
-def _status(column: Floats, table: str, file: str) -> Any:
+def _status(column: Floats, table: str, file: str) -> Bools:
     return _whole(np.ceil(np.maximum(column, 0)), "status", table, file) > 0
 
 

@@ -40,6 +40,13 @@ class Record(NamedTuple):
             raise self.error(f"its {name} is {str(value)[:40]!r}, not a finite number.")
         return number
 
+    def bound(self, name: str, default: float) -> float:
+        """A limit or a coordinate, for which an infinite value means that there is none."""
+        value = self.fields.get(name)
+        return (
+            default if isinstance(value, float) and not abs(value) < _LARGEST else self.number(name, default)
+        )
+
     def positive(self, name: str, default: float | None = None) -> float:
         number = self.number(name, default)
         if number < 1 / _LARGEST:

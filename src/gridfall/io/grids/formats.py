@@ -1,0 +1,72 @@
+"""Which grid format a text has, and the reader for it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from gridfall.errors import InputError
+from gridfall.grid import Grid
+from gridfall.io.grids import matpower
+from gridfall.io.grids.pandapower import convert as pandapower
+from gridfall.io.grids.pandapower.tables import is_json_network
+from gridfall.io.grids.powerio import convert as powerio
+from gridfall.io.grids.powerio import parse
+from gridfall.io.grids.powerworld.blocks import looks_like_aux
+from gridfall.io.grids.powerworld.convert import parse_aux
+from gridfall.io.grids.psse import convert as psse
+from gridfall.io.grids.psse.raw import looks_like_raw, parse_raw
+from gridfall.io.grids.psse.rawx import is_rawx, rawx_tables
+from gridfall.io.grids.records import parse_json
+from gridfall.io.grids.xml_check import root_element
+
+Reader = Callable[[str, str], Grid]
+"""From a file's text and its name."""
+
+FORMATS = "MATPOWER, PSS/E RAW and RAWX, CGMES, XIIDM, UCTE, pandapower JSON, PowerWorld AUX and IEEE CDF"
+
+
+def is_cgmes_profile(text: str) -> bool:
+    return root_element(text) == "RDF"
+
+
+def read_cgmes(profiles: list[tuple[str, str]], file: str) -> Grid:
+    return powerio.to_grid(parse.parse_cgmes(profiles, file))
+
+
+def grid_reader(text: str) -> Reader | None:
+    """The formats whose marks are the least likely to turn up in a title or a comment come first."""
+    readers: tuple[tuple[Callable[[str], bool], Reader], ...] = (
+        (lambda text: root_element(text) == "network", _read_xiidm),
+        (lambda text: text[:4096].lstrip().startswith("{"), _read_json),
+        (parse.looks_like_cdf, _read_cdf),
+        (parse.looks_like_ucte, _read_ucte),
+        (looks_like_raw, _read_raw),
+        (matpower.looks_like_m, matpower.parse_m),
+        (looks_like_aux, parse_aux),
+    )
+    return next((reader for matches, reader in readers if matches(text)), None)
+
+
+def _read_xiidm(text: str, file: str) -> Grid:
+    return powerio.to_grid(parse.parse_xiidm(text, file))
+
+
+def _read_cdf(text: str, file: str) -> Grid:
+    return powerio.to_grid(parse.parse_cdf(text, file))
+
+
+def _read_ucte(text: str, file: str) -> Grid:
+    return powerio.to_grid(parse.parse_ucte(text, file))
+
+
+def _read_raw(text: str, file: str) -> Grid:
+    return psse.to_grid(parse_raw(text, file))
+
+
+def _read_json(text: str, file: str) -> Grid:
+    document = parse_json(text, file)
+    if is_rawx(document):
+        return psse.to_grid(rawx_tables(document, file))
+    if is_json_network(document):
+        return pandapower.to_grid(document, file)
+    raise InputError("this JSON file is neither a pandapower network nor a PSS/E RAWX case.", file=file)

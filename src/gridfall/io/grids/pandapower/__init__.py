@@ -1,0 +1,1 @@
+"""pandapower networks, as JSON or as Python objects. pandapower itself is never imported."""

@@ -1,0 +1,158 @@
+"""A pandapower network to a Grid, by the element models of pandapower's own power flow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from gridfall.grid import BusType, Grid
+from gridfall.io.grids.build import Regulator
+from gridfall.io.grids.draft import LEFT_OUT, Bus, Draft, Unit
+from gridfall.io.grids.pandapower.branches import add_branches
+from gridfall.io.grids.pandapower.tables import Tables, bus_at, is_on, title
+from gridfall.io.grids.records import Record, parse_json
+
+_NOT_MODELLED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
+_VOLTAGE_DEPENDENCE = tuple(f"const_{part}_{of}percent" for part in "zi" for of in ("", "p_", "q_"))
+
+
+def to_grid(network: Mapping[str, Any], file: str) -> Grid:
+    tables = Tables(network, file)
+    draft = Draft(file, tables.settings.positive("sn_mva", 1.0))
+    places = {row.whole("index"): row for row in tables["bus_geodata"]}
+    results = {row.whole("index"): row for row in tables["res_bus"]}
+    for record in tables["bus"]:
+        draft.add_bus(_bus(record, places.get(record.whole("index")), results.get(record.whole("index"))))
+    _add_generators(draft, tables)
+    _add_loads(draft, tables)
+    _add_shunts(draft, tables)
+    add_branches(draft, tables)
+    _add_devices(draft, tables)
+    return draft.finish()
+
+
+def _bus(record: Record, place: Record | None, result: Record | None) -> Bus:
+    if record.whole("index") < 0:
+        raise record.error("its index is negative.")
+    bus = Bus(
+        record.whole("index"),
+        record.text("name"),
+        BusType.PQ if is_on(record) else BusType.ISOLATED,
+        record.number("vn_kv"),
+        result.number("vm_pu", 1.0) if result else 1.0,
+        result.number("va_degree", 0.0) if result else 0.0,
+        record.bound("min_vm_pu", 0.9),
+        record.bound("max_vm_pu", 1.1),
+    )
+    if record.text("geo").startswith("{"):
+        point = parse_json(record.text("geo"), record.file).get("coordinates")
+        if isinstance(point, list) and all(isinstance(value, int | float) for value in point):
+            place = record._replace(fields=dict(zip("xy", point, strict=False)))
+    return bus._replace(x=place.bound("x", math.nan), y=place.bound("y", math.nan)) if place else bus
+
+
+def _scaled(record: Record) -> complex:
+    return complex(record.number("p_mw"), record.number("q_mvar", 0.0)) * record.number("scaling", 1.0)
+
+
+def _unit(draft: Draft, record: Record, mva: complex, default_max_mw: float) -> Unit:
+    return Unit(
+        bus_at(draft, record).number,
+        mva.real,
+        mva.imag,
+        record.bound("max_p_mw", default_max_mw),
+        record.bound("min_q_mvar", -math.inf),
+        record.bound("max_q_mvar", math.inf),
+        record.number("vm_pu", 0.0),
+        is_on(record),
+        name=title(record),
+    )
+
+
+def _add_generators(draft: Draft, tables: Tables) -> None:
+    for record in tables["ext_grid"]:
+        draft.units.append(_unit(draft, record, 0j, math.inf))
+        if is_on(record):
+            draft.regulate(bus_at(draft, record), BusType.SLACK)
+            draft.change_bus(record.whole("bus"), va_deg=record.number("va_degree", 0.0))
+    for record in tables["gen"]:
+        draft.units.append(_unit(draft, record, _scaled(record), math.inf))
+        if is_on(record):
+            draft.regulate(
+                bus_at(draft, record), BusType.SLACK if record.number("slack", 0.0) else BusType.PV
+            )
+    for table, sign in (("sgen", 1), ("storage", -1)):
+        for record in tables[table]:
+            mva = sign * _scaled(record)
+            unit = _unit(draft, record, mva, mva.real).without_regulation()
+            draft.units.append(
+                unit._replace(max_mw=-record.bound("min_p_mw", -mva.real)) if sign < 0 else unit
+            )
+
+
+def _add_loads(draft: Draft, tables: Tables) -> None:
+    for record in filter(is_on, tables["load"]):
+        draft.add_demand(bus_at(draft, record), _scaled(record))
+        if any(record.number(field, 0.0) for field in _VOLTAGE_DEPENDENCE):
+            draft.note("Loads that vary with voltage are fixed at 1 pu: {}.", record.what)
+    for record in filter(is_on, tables["motor"]):
+        mw = (
+            record.number("pn_mech_mw")
+            * record.number("loading_percent", 100.0)
+            * record.number("scaling", 1.0)
+        )
+        mw /= record.positive("efficiency_percent", 100.0)
+        mvar = mw * math.tan(math.acos(min(record.positive("cos_phi"), 1.0)))
+        draft.add_demand(bus_at(draft, record), complex(mw, mvar))
+    for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
+        for record in filter(is_on, tables[table]):
+            mva = sum(record.pair(f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc")
+            draft.add_demand(bus_at(draft, record), sign * mva * record.number("scaling", 1.0))
+    for record in filter(is_on, tables["ward"] + tables["xward"]):
+        draft.add_demand(bus_at(draft, record), record.pair("ps_mw", "qs_mvar"))
+        draft.add_shunt(bus_at(draft, record), record.pair("pz_mw", "qz_mvar").conjugate())
+
+
+def _add_shunts(draft: Draft, tables: Tables) -> None:
+    steps = {
+        (row.text("id_characteristic"), row.whole("step")): row
+        for row in tables["shunt_characteristic_table"]
+    }
+    for record in filter(is_on, tables["shunt"]):
+        bus, step = bus_at(draft, record), record.number("step", 1.0)
+        mva = record.pair("p_mw", "q_mvar") * step
+        if record.number("step_dependency_table", 0.0):
+            key = (str(record.whole("id_characteristic_table")), int(step))
+            if key not in steps:
+                raise record.error("shunt_characteristic_table lacks its present step.")
+            mva = steps[key].pair("p_mw", "q_mvar")
+        ratio = bus.base_kv / record.positive("vn_kv") if record.has("vn_kv") else 1.0
+        draft.add_shunt(bus, mva.conjugate() * ratio**2)
+
+
+def _add_devices(draft: Draft, tables: Tables) -> None:
+    for record in filter(is_on, tables["dcline"]):
+        _add_dc_line(draft, record)
+    for record in filter(is_on, tables["svc"] + tables["ssc"]):
+        if is_on(record, "controllable"):
+            bus = bus_at(draft, record).number
+            draft.regulators.append(Regulator(record.what, bus, record.number("set_vm_pu")))
+        else:
+            draft.note(LEFT_OUT, record.what)
+    for table in _NOT_MODELLED:
+        for record in filter(is_on, tables[table]):
+            draft.note(LEFT_OUT, record.what)
+    for record in filter(is_on, tables["controller"]):
+        draft.note("Controllers do not act: {}.", record.what)
+
+
+def _add_dc_line(draft: Draft, record: Record) -> None:
+    sent_mw = abs(record.number("p_mw"))
+    arrives_mw = sent_mw * (1 - record.number("loss_percent", 0.0) / 100) - record.number("loss_mw", 0.0)
+    ends = ("from", "to") if record.number("p_mw") > 0 else ("to", "from")
+    for end, mw in zip(ends, (-sent_mw, arrives_mw), strict=True):
+        bus = bus_at(draft, record, f"{end}_bus").number
+        limits = (record.bound(f"min_q_{end}_mvar", -math.inf), record.bound(f"max_q_{end}_mvar", math.inf))
+        draft.injections.append((record.what, bus, mw))
+        draft.regulators.append(Regulator(record.what, bus, record.number(f"vm_{end}_pu", 0.0), *limits))

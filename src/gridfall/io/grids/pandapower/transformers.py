@@ -1,0 +1,126 @@
+"""pandapower's transformers: a T section between rated voltages that tap changers move."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+from gridfall.io.grids.draft import Draft, Line, star_impedances
+from gridfall.io.grids.pandapower.tables import bus_at, is_on, title
+from gridfall.io.grids.records import Record
+
+SIDES = ("hv", "mv", "lv")
+_TAP_CHANGERS = ("tap", "tap2")
+
+
+class Transformers:
+    def __init__(self, draft: Draft, characteristics: list[Record]) -> None:
+        self._draft = draft
+        self._steps = {(row.whole("id_characteristic"), row.number("step")): row for row in characteristics}
+
+    def two_windings(self, record: Record) -> Line:
+        rated_mva, parallel = record.positive("sn_mva"), record.positive("parallel", 1)
+        z_pu = self._short_circuit_pu(record, "", rated_mva) / parallel
+        high_share = complex(
+            z_pu.real * record.number("leakage_resistance_ratio_hv", 0.5),
+            z_pu.imag * record.number("leakage_reactance_ratio_hv", 0.5),
+        )
+        high, low = (self._rated_pu(record, side) * self._tap(record, side) for side in ("hv", "lv"))
+        line = Line(
+            record.whole("hv_bus"),
+            record.whole("lv_bus"),
+            *_pi_section(high_share, z_pu - high_share, self._magnetising_pu(record, rated_mva) * parallel),
+            tap=abs(high),
+            shift_deg=record.number("shift_degree", 0.0) + math.degrees(cmath.phase(high / low)),
+            ratings_mva=(rated_mva * parallel * record.number("df", 1.0), 0.0, 0.0),
+            in_service=is_on(record),
+            name=title(record),
+        )
+        return line.with_tap_at_to_end(abs(low))
+
+    def winding(self, record: Record, side: str) -> Line:
+        """From that side's bus to the star point."""
+        rated_mva = [record.positive(f"sn_{each}_mva") for each in SIDES]
+        between = [
+            self._short_circuit_pu(record, f"_{each}", min(rated_mva[n], rated_mva[(n + 1) % 3]))
+            for n, each in enumerate(SIDES)
+        ]
+        z_pu, own_mva = star_impedances(*between)[SIDES.index(side)], rated_mva[SIDES.index(side)]
+        magnetising_pu = self._magnetising_pu(record, own_mva) * (record.text("loss_side", "hv") == side)
+        tap = self._tap(record, side)
+        at_bus, at_star = (1.0, 1 / tap) if record.number("tap_at_star_point", 0.0) else (tap, 1.0)
+        line = Line(
+            record.whole(f"{side}_bus"),
+            0,
+            *_pi_section(z_pu / 2, z_pu / 2, magnetising_pu),
+            tap=self._rated_pu(record, side) * abs(at_bus),
+            shift_deg=math.degrees(cmath.phase(tap)) - record.number(f"shift_{side}_degree", 0.0),
+            ratings_mva=(own_mva, 0.0, 0.0),
+            name=title(record),
+        )
+        return line.with_tap_at_to_end(abs(at_star))
+
+    def _rated_pu(self, record: Record, side: str) -> float:
+        bus = bus_at(self._draft, record, f"{side}_bus")
+        return record.positive(f"vn_{side}_kv") / self._draft.base_kv(bus, record.what)
+
+    def _step(self, record: Record) -> Record | None:
+        """The row of the characteristic table that sets the tap and the impedance, if one does."""
+        if not record.number("tap_dependency_table", 0.0):
+            return None
+        step = self._steps.get((record.whole("id_characteristic_table"), record.number("tap_pos")))
+        if step is None:
+            raise record.error("trafo_characteristic_table lacks its present tap position.")
+        return step
+
+    def _short_circuit_pu(self, record: Record, suffix: str, rated_mva: float) -> complex:
+        source = self._step(record) or record
+        size, real = source.number(f"vk{suffix}_percent"), source.number(f"vkr{suffix}_percent", 0.0)
+        if abs(real) > abs(size):
+            raise record.error(f"its vkr{suffix}_percent is above its vk{suffix}_percent.")
+        percent = complex(real, math.copysign(math.sqrt(size**2 - real**2), size))
+        return percent / 100 * self._draft.base_mva / rated_mva
+
+    def _magnetising_pu(self, record: Record, rated_mva: float) -> complex:
+        loss_mw, total_mva = (
+            record.number("pfe_kw", 0.0) / 1000,
+            record.number("i0_percent", 0.0) / 100 * rated_mva,
+        )
+        return complex(loss_mw, -math.sqrt(max(total_mva**2 - loss_mw**2, 0.0))) / self._draft.base_mva
+
+    def _tap(self, record: Record, side: str) -> complex:
+        """The factor by which tap changers move that side's rated voltage."""
+        factor = 1 + 0j
+        for changer in _TAP_CHANGERS:
+            if record.text(f"{changer}_side") == side and record.has(f"{changer}_pos"):
+                step = self._step(record) if changer == "tap" else None
+                factor *= _tabled_tap(step) if step else _stepped_tap(record, changer)
+        if abs(factor) < 1e-6:
+            raise record.error("its tap position leaves a winding no voltage.")
+        return factor
+
+
+def _tabled_tap(step: Record) -> complex:
+    return cmath.rect(step.number("voltage_ratio"), math.radians(step.number("angle_deg", 0.0)))
+
+
+def _stepped_tap(record: Record, changer: str) -> complex:
+    steps = record.number(f"{changer}_pos") - record.number(
+        f"{changer}_neutral", record.number(f"{changer}_pos")
+    )
+    change = steps * record.number(f"{changer}_step_percent", 0.0) / 100
+    angle_rad = math.radians(record.number(f"{changer}_step_degree", 0.0))
+    kind = record.text(f"{changer}_changer_type")
+    if f"{changer}_changer_type" not in record.fields:  # before pandapower 3
+        kind = "Ideal" if record.number(f"{changer}_phase_shifter", 0.0) else "Ratio"
+    if kind == "Ideal":
+        return cmath.rect(1.0, steps * angle_rad or 2 * math.asin(max(-1.0, min(change / 2, 1.0))))
+    return 1 + cmath.rect(change, angle_rad) if kind in ("Ratio", "Symmetrical") else 1.0
+
+
+def _pi_section(first_pu: complex, second_pu: complex, shunt_pu: complex) -> tuple[complex, complex, complex]:
+    """The impedance and the two shunts that equal a T section."""
+    z_pu = first_pu + second_pu + first_pu * second_pu * shunt_pu
+    if not z_pu:
+        return 0j, shunt_pu, 0j
+    return z_pu, shunt_pu * second_pu / z_pu, shunt_pu * first_pu / z_pu

@@ -1,0 +1,84 @@
+"""What XIIDM and CGMES say beyond the element lists: names, terminals and limits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from gridfall.io.grids.powerio.parse import Document
+
+_NO_LIMIT = 1e9
+
+
+class Terminal(NamedTuple):
+    bus: int | None
+    connected: bool
+    kv: float | None
+
+
+def local_id(row: dict[str, Any], field: str = "component") -> str:
+    return (row.get(field) or {}).get("local_id", "")
+
+
+class Details:
+    """Equipment is known by its id, and a terminal by that and its side, counted from 1."""
+
+    def __init__(self, document: Document) -> None:
+        self._names = {
+            local_id(row): row["name"] for row in document.detail("component_metadata") if row.get("name")
+        }
+        level_kv = {local_id(row): row.get("nominal_kv") for row in document.detail("voltage_levels")}
+        nodes = document.detail("bus_breaker_buses") + document.detail("connectivity_nodes")
+        bus_of = {local_id(row): row.get("calculated_bus") for row in nodes}
+        self._terminals = {
+            (local_id(row, "equipment"), row["terminal"]): Terminal(
+                bus_of.get(local_id(row, "bus") or local_id(row, "connectable_bus") or local_id(row, "node")),
+                row.get("connected", True),
+                level_kv.get(local_id(row, "voltage_level")),
+            )
+            for row in document.detail("terminals")
+        }
+        self._limits: dict[tuple[str, int], list[dict[str, Any]]] = {}
+        for row in document.detail("operational_limit_groups"):
+            self._limits.setdefault((local_id(row, "equipment"), row["terminal"]), []).append(row)
+        self._halves = {
+            local_id(row): [(local_id(row, f"boundary_line{n}"), 1) for n in (1, 2)]
+            for row in document.detail("tie_lines")
+        }
+        self._is_xiidm = document.network["source_format"] == "xiidm"
+
+    def name(self, uid: str) -> str:
+        return self._names.get(uid, uid)
+
+    def terminal(self, uid: str, side: int = 1) -> Terminal:
+        key = self._halves[uid][side - 1] if uid in self._halves else (uid, side)
+        return self._terminals.get(key, Terminal(None, True, None))
+
+    def ratings_mva(self, uid: str, sides: Sequence[int], default_kv: float) -> list[float]:
+        """The permanent limit, then the longest and the shortest temporary one; the lowest of all sides."""
+        found = [[math.inf] * 3]
+        for key in self._halves.get(uid) or [(uid, side) for side in sides]:
+            groups = self._limits.get(key, [])
+            mva_per_ampere = math.sqrt(3) * (self.terminal(*key).kv or default_kv) / 1000
+            scales = {"current_limits": mva_per_ampere, "active_power_limits": 1, "apparent_power_limits": 1}
+            for group in groups:
+                if group.get("selected") or not self._is_xiidm:
+                    found += [
+                        _levels(group[kind], scale) for kind, scale in scales.items() if group.get(kind)
+                    ]
+        permanent, *temporary = (min(column) for column in zip(*found, strict=True))
+        if math.isinf(permanent):
+            return [0.0, 0.0, 0.0]
+        return [permanent, *(mva if mva > permanent else 0.0 for mva in temporary)]
+
+
+def _levels(limits: dict[str, Any], scale: float) -> list[float]:
+    permanent = float(limits.get("permanent_limit") or math.inf)
+    higher = sorted(
+        value
+        for limit in limits.get("temporary_limits", ())
+        if limit["acceptable_duration_seconds"] > 0 and not limit["fictitious"]
+        if permanent < (value := float(limit["value"])) < _NO_LIMIT
+    ) or [permanent]
+    return [value * scale if value < _NO_LIMIT else math.inf for value in (permanent, higher[0], higher[-1])]

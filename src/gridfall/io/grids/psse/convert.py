@@ -1,0 +1,96 @@
+"""PSS/E's tables to a Grid."""
+
+from __future__ import annotations
+
+from gridfall.errors import InputError
+from gridfall.grid import Grid
+from gridfall.io.grids.draft import Bus, Draft, Line, Unit
+from gridfall.io.grids.psse.devices import add_devices
+from gridfall.io.grids.psse.substations import apply_substations
+from gridfall.io.grids.psse.tables import Tables, bus_at, is_on
+from gridfall.io.grids.psse.transformers import add_transformers
+from gridfall.io.grids.records import Record
+
+
+def to_grid(tables: Tables) -> Grid:
+    if not tables["caseid"]:
+        raise InputError("the case has no header.", file=tables.file)
+    header = tables["caseid"][0]
+    if header.whole("ic", 0):
+        raise header.error("IC is not 0, so the file holds changes to another case. Save the whole case.")
+    draft = Draft(tables.file, header.positive("sbase", 100.0))
+    for record in tables["bus"]:
+        _add_bus(draft, record)
+    apply_substations(draft, tables)
+    for record in tables["load"]:
+        _add_load(draft, record)
+    for record in (*tables["fixshunt"], *tables["swshunt"]):
+        susceptance = "binit" if record.has("binit") else "bl"
+        draft.add_shunt(bus_at(draft, record), record.pair("gl", susceptance) * is_on(record))
+    draft.units += [_unit(draft, record) for record in tables["generator"]]
+    draft.lines += [_line(draft, record) for record in tables["acline"]]
+    for record in tables["sysswd"]:
+        if record.code("stat", 1, range(3)):  # 2 is stuck closed
+            draft.couplers.append(
+                (record.what, bus_at(draft, record).number, bus_at(draft, record, "jbus").number)
+            )
+    add_transformers(draft, tables)
+    add_devices(draft, tables)
+    return draft.finish()
+
+
+def _add_bus(draft: Draft, record: Record) -> None:
+    bus = Bus(
+        abs(record.whole("ibus")),
+        record.text("name"),
+        record.code("ide", 1, range(1, 5)),
+        record.number("baskv", 0.0),
+        record.number("vm", 1.0),
+        record.number("va", 0.0),
+        record.number("nvlo", 0.9),
+        record.number("nvhi", 1.1),
+    )
+    draft.add_bus(bus, record.line)
+    draft.add_shunt(bus, record.pair("gl", "bl"))
+
+
+def _add_load(draft: Draft, record: Record) -> None:
+    bus, constant = bus_at(draft, record), record.pair("pl", "ql")
+    if record.whole("dgenm", 0):
+        constant -= record.pair("dgenp", "dgenq")
+    if is_on(record):
+        draft.add_zip_demand(
+            bus, constant, record.pair("ip", "iq"), record.pair("yp", "yq").conjugate(), record.what
+        )
+
+
+def _unit(draft: Draft, record: Record) -> Unit:
+    bus, set_point_pu = bus_at(draft, record), record.number("vs", 1.0)
+    if is_on(record) and record.whole("ireg", 0) not in (0, bus.number):
+        set_point_pu = draft.local_set_point_pu(bus, set_point_pu, record.what)
+    return Unit(
+        bus.number,
+        record.number("pg", 0.0),
+        record.number("qg", 0.0),
+        record.number("pt", 9999.0),
+        record.number("qb", -9999.0),
+        record.number("qt", 9999.0),
+        set_point_pu,
+        is_on(record),
+        record.text("machid", "1"),
+    )
+
+
+def _line(draft: Draft, record: Record) -> Line:
+    charging = 0.5j * record.number("bpu", 0.0)
+    return Line(
+        bus_at(draft, record).number,
+        bus_at(draft, record, "jbus").number,
+        complex(record.number("rpu", 0.0), record.number("xpu")),
+        charging + record.pair("gi", "bi"),
+        charging + record.pair("gj", "bj"),
+        ratings_mva=[record.number(f"rate{n}", 0.0) for n in (1, 2, 3)],
+        in_service=is_on(record),
+        circuit=record.text("ckt", "1"),
+        name=record.text("name"),
+    )

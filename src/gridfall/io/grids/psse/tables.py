@@ -1,0 +1,63 @@
+"""The tables of a PSS/E case."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from gridfall.io.grids.draft import Bus, Draft
+from gridfall.io.grids.records import Record
+
+_TITLES = {
+    "caseid": "the case header",
+    "bus": "bus {ibus}",
+    "load": "load {loadid} at bus {ibus}",
+    "fixshunt": "shunt {shntid} at bus {ibus}",
+    "generator": "machine {machid} at bus {ibus}",
+    "acline": "branch {ibus}-{jbus} {ckt}",
+    "sysswd": "switch {ibus}-{jbus} {ckt}",
+    "transformer": "transformer {ibus}-{jbus} {ckt}",
+    "twotermdc": "DC line {name}",
+    "vscdc": "VSC line {name}",
+    "impcor": "impedance correction table {itable}",
+    "ntermdc": "multi-terminal DC line {name}",
+    "ntermdcconv": "converter at bus {ib}",
+    "facts": "FACTS device {name}",
+    "swshunt": "switched shunt at bus {ibus}",
+    "gne": "GNE device {name}",
+    "indmach": "induction machine {imid} at bus {ibus}",
+    "sub": "substation {isub}",
+    "subnode": "node {inode} of substation {isub}",
+    "subswd": "switch {inode}-{jnode} of substation {isub}",
+    "subterm": "terminal at node {inode} of substation {isub}",
+}
+
+
+class Tables:
+    """Those that bear on the power flow; records of any other table are dropped."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self._records: dict[str, list[Record]] = {name: [] for name in _TITLES}
+
+    def __getitem__(self, table: str) -> list[Record]:
+        return self._records[table]
+
+    def __contains__(self, table: str) -> bool:
+        return table in self._records
+
+    def add(self, table: str, fields: Mapping[str, Any], line: int | None = None) -> Record:
+        what = " ".join(_TITLES[table].format_map(defaultdict(str, fields)).split())
+        record = Record(fields, what[:80], self.file, line)
+        self._records[table].append(record)
+        return record
+
+
+def bus_at(draft: Draft, record: Record, field: str = "ibus") -> Bus:
+    """A minus sign only marks a branch's metered end."""
+    return draft.bus(abs(record.whole(field)), record.what, record.line)
+
+
+def is_on(record: Record) -> bool:
+    return record.code("stat", 1, range(2)) == 1
