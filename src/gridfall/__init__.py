@@ -1,1 +1,51 @@
-"""Which K outages would damage a power grid most, how the cascade runs, and how sure that is."""
+"""Which K outages would do a power grid the most damage, how the cascade would run, and how sure that is.
+
+The names in `__all__` are the public interface. The modules behind them are private, and load on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gridfall.api.inspection import inspect as inspect
+    from gridfall.api.ranking import rank as rank
+    from gridfall.api.simulation import simulate as simulate
+    from gridfall.api.study import load as load
+    from gridfall.errors import GridfallError as GridfallError
+    from gridfall.errors import InputError as InputError
+    from gridfall.errors import PowerFlowError as PowerFlowError
+    from gridfall.grid import Grid as Grid
+    from gridfall.results.cascade import Cascade as Cascade
+    from gridfall.results.inspection import Inspection as Inspection
+    from gridfall.results.ranking import Contingency as Contingency
+    from gridfall.results.ranking import Ranking as Ranking
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Cascade": "results.cascade",
+    "Contingency": "results.ranking",
+    "Grid": "grid",
+    "GridfallError": "errors",
+    "InputError": "errors",
+    "Inspection": "results.inspection",
+    "PowerFlowError": "errors",
+    "Ranking": "results.ranking",
+    "inspect": "api.inspection",
+    "load": "api.study",
+    "rank": "api.ranking",
+    "simulate": "api.simulation",
+}
+__all__ = list(_HOMES)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'gridfall' has no attribute {name!r}")
+        return getattr(import_module(f"gridfall.{_HOMES[name]}"), name)

@@ -2,12 +2,33 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once why a first run is slow."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("gridfall"):
+            self.said = True
+            logging.getLogger("gridfall").info(
+                "Compiling for this machine, which can take half a minute. Later runs reuse the result."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def kernel(function: Function) -> Function:
@@ -26,4 +47,10 @@ def helper(function: Function) -> Function:
     Python it compiles in half the time.
     """
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast("Function", numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    template = compiled.get_call_template
+    # Numba would compile it anew for each constant that it is called with.
+    compiled.get_call_template = lambda types, named: template(
+        tuple(map(numba.types.unliteral, types)), named
+    )
+    return cast("Function", compiled)

@@ -83,6 +83,8 @@ class Cascade(Result):
     """No re-routing does more damage. Always true under logic, dc and ac, which leave no choice."""
     upper_bound: float
     """On the damage of any re-routing, in the objective's unit."""
+    stopped: str | None = None
+    """time_limit or interrupt, if the proof was cut short."""
     events: tuple[Event, ...]
     steps: tuple[Step, ...]
     reroutes: tuple[Reroute, ...] = ()

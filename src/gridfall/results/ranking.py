@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import overload
+from dataclasses import dataclass, field
+from typing import Any, overload
 
 from gridfall.results.base import Record, Result, Table
 
@@ -72,6 +72,14 @@ class Ranking(Result):
     """The number of damaging sets over which `involved` counts."""
     physics_alert: PhysicsAlert | None = None
     warnings: tuple[str, ...] = ()
+    _catalog: Any = field(default=None, repr=False, compare=False)
+
+    def to_text(self, format: str) -> str:
+        """The list as another tool reads it: "con" (PSS/E), "matpower" or "powsybl"."""
+        from gridfall.io.lists import list_text
+
+        sets = [(f"rank_{place}", self._catalog.find_all(row.outages)) for place, row in enumerate(self, 1)]
+        return list_text(format, sets, self._catalog)
 
     def __len__(self) -> int:
         return len(self.contingencies)

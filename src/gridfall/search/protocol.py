@@ -52,11 +52,13 @@ class Model(Protocol):
     """Picklable, and safe to call from several threads at once."""
 
     name: str
-    catalog: Catalog
     total_mw: float
     warnings: tuple[str, ...]
     score_is_final: bool
     """Whether `score` gives the true damage, rather than a lower bound."""
+
+    @property
+    def catalog(self) -> Catalog: ...
 
     def score(self, sets: Ints, objective: int) -> Floats:
         """ENTITIES, MW and WORK for each row of `sets`, whose short rows end in -1.
@@ -68,6 +70,9 @@ class Model(Protocol):
         """The damage that `simulate` reports: at least the score, at a higher cost."""
 
     def simulate(self, outages: Outages, objective: int) -> Cascade: ...
+
+    def casualties(self, outages: Outages, objective: int) -> Sequence[int]:
+        """What trips on overload in that cascade; where nothing can, what fails by dependency."""
 
     def seeds(self, goal: Goal, run: Run) -> Iterable[Outages]:
         """Sets of up to k candidates to start from, above all those whose members do little alone."""

@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar
 from functools import cache, partial
 from itertools import takewhile
 from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar
@@ -54,6 +55,19 @@ class _Thread(threading.local):
 _thread = _Thread()
 
 
+class Observer(Protocol):
+    """Someone who watches long work, and may stop it."""
+
+    def show(self, title: str, done: float) -> None: ...
+
+    def stop_event(self) -> threading.Event:
+        """Asked for when there begins to be a best answer so far."""
+
+
+OBSERVER: ContextVar[Observer | None] = ContextVar("observer", default=None)
+"""Set by the command line, so that the public functions need no arguments for it."""
+
+
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -80,6 +94,13 @@ class Run:
         """Where sweeps run, if not on local threads."""
         self.checkpoint: Checkpoint | None = None
         self.swept = False
+
+    @classmethod
+    def observed(cls, time_limit_s: float | None = None) -> Run:
+        observer = OBSERVER.get()
+        return (
+            cls(time_limit_s) if observer is None else cls(time_limit_s, observer.show, observer.stop_event())
+        )
 
     @property
     def seconds_left(self) -> float:

@@ -1,0 +1,55 @@
+"""The story of one set of outages."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Unpack
+
+from gridfall.api.ranking import time_limit_s
+from gridfall.api.study import PHYSICS, Case, File, Study, StudyOptions
+from gridfall.errors import InputError
+from gridfall.results.cascade import Cascade
+from gridfall.search.run import Run
+from gridfall.settings import choice
+
+
+def simulate(
+    case: Case | Study,
+    outages: str | Iterable[str] = (),
+    *,
+    model: str | None = None,
+    method: str = "search",
+    objective: str | None = None,
+    time_limit: float | None = None,
+    write_model: File | None = None,
+    **options: Unpack[StudyOptions],
+) -> Cascade:
+    """What follows when `outages` fail together: identifiers, or one text of them parted by commas.
+
+    The arguments are the flags of `gridfall simulate`.
+    """
+    method = choice("method", method, ("search", "exact", "mip"))
+    seconds = time_limit_s(method, time_limit, write_model)
+    study = Study.of(case, options)
+    cascades = study.model(model)
+    measure = study.objective(objective, cascades)
+    names = [name for name in re.split(r"[,\s]+", outages) if name] if isinstance(outages, str) else outages
+    elements = cascades.catalog.find_all(names)
+
+    run = Run.observed(seconds) if method != "search" else Run()
+    if method == "mip":
+        from gridfall.miir.mip.solve import simulate_by_mip
+
+        if cascades.name in PHYSICS:
+            raise InputError(f"the paper's program has no {cascades.name} physics; drop --method mip.")
+        paper = study.logic if cascades.name == "logic" else study.miir
+        cascade = simulate_by_mip(paper, elements, measure, run, write_model)
+    elif method == "exact" and cascades.name == "miir":
+        from gridfall.miir.worst.proof import prove_worst_case
+
+        cascade = study.miir.story(elements, prove_worst_case(study.miir, elements, measure, run), measure)
+    else:
+        cascade = cascades.simulate(elements, measure)
+    return replace(cascade, stopped=run.stopped)

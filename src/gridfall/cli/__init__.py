@@ -1,0 +1,44 @@
+"""The gridfall command. It shows results and computes nothing, and imports the library only to run it."""
+
+from __future__ import annotations
+
+import gc
+import os
+import sys
+from collections.abc import Sequence
+
+from gridfall.errors import GridfallError, PowerFlowError
+
+BAD_INPUT, NO_POWER_FLOW, INTERRUPTED = 2, 3, 130
+
+
+def main() -> None:
+    # Numba makes so many objects that collecting them takes a fifth of a short run.
+    gc.set_threshold(200_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """The command's exit status."""
+    try:
+        from gridfall.cli.app import app
+
+        try:
+            app(list(arguments), prog_name="gridfall")
+        finally:
+            sys.stdout.flush()
+    except SystemExit as end:
+        return int(end.code or 0)
+    except GridfallError as error:
+        from gridfall.cli.output import say
+
+        say(f"Error: {error}")
+        return NO_POWER_FLOW if isinstance(error, PowerFlowError) else BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has seen enough. Python would try the pipe once more on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

@@ -1,0 +1,78 @@
+"""gridfall inspect"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import gridfall
+from gridfall.cli import options as flags
+from gridfall.cli.output import Writer, counted, megawatts, table, text
+from gridfall.cli.progress import observed
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from gridfall.results.inspection import Inspection, Loading
+
+_RELATIONS = 30
+
+
+@flags.with_options(flags.SNAPSHOT | flags.RECORDING | flags.LIMITS)
+def command(
+    case: flags.CaseArgument,
+    top: flags.Top = 10,
+    format: Annotated[
+        str | None,
+        flags.flag(
+            "--format", "FORMAT", "table, json, csv, idr (the relations) or network (with the flows)."
+        ),
+    ] = None,
+    output: flags.Output = None,
+    **options: Any,
+) -> None:
+    """Show counts, relations, and what runs near its limit."""
+    writer: Writer[Inspection] = Writer(format, output, lambda found: view(found, top), ("idr", "network"))
+    with observed():
+        inspection = gridfall.inspect(case, top=top, **options)
+    writer.write(inspection)
+
+
+def view(found: Inspection, top: int) -> Iterator[RenderableType]:
+    yield text(f"{found.case}: {counted(found.entities, 'entity', 'entities')}", "bold")
+    if found.buses:
+        parts = (
+            counted(found.buses, "bus", "buses"),
+            counted(found.lines, "line"),
+            counted(found.generators, "generator"),
+        )
+        ties = found.entities - found.buses - found.lines - found.generators
+        yield text(", ".join(parts) + (f", {counted(ties, 'tie')}" if ties else ""))
+        reserve = "" if found.reserve_mw is None else f", {megawatts(found.reserve_mw)} MW of reserve"
+        yield text(f"{megawatts(found.total_mw)} MW of load{reserve}")
+    if found.circulating_mw:
+        yield text(f"Up to {megawatts(found.circulating_mw)} MW circulated in loops, and was cancelled.")
+    if unrated := found.unrated_lines:
+        names = ", ".join(unrated[:top]) + (", ..." if len(unrated) > top else "")
+        yield text(f"{counted(len(unrated), 'line')} without a rating: {names}")
+    yield from loadings(f"Already above their rating: {len(found.violations):,}", found.violations[:top])
+    yield from loadings("Lines nearest their limits", found.near_limit)
+    yield from loadings("Generators nearest their limits", found.generators_near_limit)
+    yield ""
+    yield text(counted(len(found.relations), "relation"), "bold")
+    yield from map(text, found.relations[:_RELATIONS])
+    if len(found.relations) > _RELATIONS:
+        yield text("... --format idr writes them all.")
+
+
+def loadings(title: str, rows: Sequence[Loading]) -> Iterator[RenderableType]:
+    if rows:
+        yield ""
+        yield text(title, "bold")
+        yield table(
+            ("Element", "~", ">MW", ">Limit MW", ">Loading"),
+            (
+                (r.entity, r.label, megawatts(r.flow_mw), megawatts(r.limit_mw), f"{r.loading:.1%}")
+                for r in rows
+            ),
+        )

@@ -1,0 +1,101 @@
+"""The arguments and flags that several commands share. The library checks their values."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+
+def flag(name: str, values: str, help: str, *more_names: str) -> Any:
+    return typer.Option(*more_names, name, metavar=values, help=help, show_default=False)
+
+
+CaseArgument = Annotated[
+    str, typer.Argument(metavar="CASE", help="A file, a MATPOWER case such as case39, or southwest.")
+]
+K = Annotated[int, flag("-k", "K", "The most outages in a set.")]
+Top = Annotated[int, flag("--top", "N", "How many to list. Default: 10.")]
+Model = Annotated[str | None, flag("--model", "miir|logic|dc|ac", "Default: miir; logic for an .idr file.")]
+Method = Annotated[
+    str, flag("--method", "search|greedy|exact|mip", "Default: search. Both exact and mip look for a proof.")
+]
+Objective = Annotated[
+    str | None, flag("--objective", "entities|mw", "Default: entities for miir and logic, mw for dc and ac.")
+]
+Kinds = Annotated[
+    str | None, flag("--kinds", "line,generator,bus", "What may fail first. Default: all three.")
+]
+Check = Annotated[
+    str, flag("--check", "dc|ac|none", "The power flow cascade beside a miir or logic list. Default: dc.")
+]
+TimeLimit = Annotated[
+    float | None, flag("--time-limit", "SECONDS", "Then give the best so far. Default for exact and mip: 60.")
+]
+Seed = Annotated[int, flag("--seed", "N", "For the random part of a dc or ac search. Default: 0.")]
+WriteModel = Annotated[
+    str | None, flag("--write-model", "FILE", "With --method mip: write it as .mps or .lp.")
+]
+Format = Annotated[
+    str | None, flag("--format", "table|json|csv", "Default: by the output file's ending, else table.")
+]
+Output = Annotated[str | None, flag("--output", "FILE", "Write the result there.", "-o")]
+
+SNAPSHOT = {
+    "flow": Annotated[str | None, flag("--flow", "ac|dc", "The snapshot's power flow. Default: ac.")],
+    "reactive_limits": Annotated[bool | None, flag("--reactive-limits", "", "Enforce them in the snapshot.")],
+}
+RECORDING = {
+    "pmu": Annotated[str | None, flag("--pmu", "FILE", "Take the snapshot from recorded PMU data.")],
+    "channels": Annotated[str | None, flag("--channels", "FILE", "The channel map of the PMU data.")],
+    "at": Annotated[str | None, flag("--at", "TIME", "The instant of the recording. Default: the last.")],
+}
+LIMITS = {
+    "rating": Annotated[
+        str | None, flag("--rating", "a|b|c", "A line's limit. Default: b where given, else a.")
+    ],
+    "assume_rating": Annotated[
+        float | None, flag("--assume-rating", "FACTOR", "Limit unrated lines to this times their flow.")
+    ],
+}
+CASCADES = {
+    "reserve": Annotated[
+        str | None, flag("--reserve", "shared|none", "miir: whether generators pool it. Default: shared.")
+    ],
+    "reroute": Annotated[
+        str | None, flag("--reroute", "displaced|any", "miir: which power may move. Default: displaced.")
+    ],
+    "ramp": Annotated[
+        float | None, flag("--ramp", "PART", "dc, ac: the part of Pmax that a unit can move. Default: 0.05.")
+    ],
+    "relay_time": Annotated[
+        float | None, flag("--relay-time", "SECONDS", "dc, ac: until a trip at 50% overload. Default: 15.")
+    ],
+    "horizon": Annotated[
+        float | None, flag("--horizon", "SECONDS", "dc, ac: how long a cascade is followed. Default: 900.")
+    ],
+}
+STUDY = SNAPSHOT | RECORDING | LIMITS | CASCADES
+
+
+def with_options(flags: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Gives a command these flags in place of its `**options`, which receives those that the user gave."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_given(**arguments: Any) -> None:
+            command(
+                **{name: value for name, value in arguments.items() if value is not None or name not in flags}
+            )
+
+        own = list(inspect.signature(command, eval_str=True).parameters.values())[:-1]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameters = own + [
+            inspect.Parameter(n, keyword, default=None, annotation=a) for n, a in flags.items()
+        ]
+        vars(with_given)["__signature__"] = inspect.Signature(parameters)
+        with_given.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return with_given
+
+    return decorate

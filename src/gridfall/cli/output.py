@@ -1,0 +1,147 @@
+"""Results go to standard output or a file; all else goes to standard error."""
+
+from __future__ import annotations
+
+import errno
+import io
+import json
+import os
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import typer
+
+from gridfall.cli import INTERRUPTED
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+    from rich.table import Table
+    from rich.text import Text
+
+    from gridfall.results.base import Result
+
+Shown = TypeVar("Shown", bound="Result")
+_ENDINGS = {
+    ".json": "json",
+    ".csv": "csv",
+    ".con": "con",
+    ".m": "matpower",
+    ".idr": "idr",
+    ".network": "network",
+}
+
+
+def say(message: str) -> None:
+    from gridfall.io.output import printable
+
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def text(words: str, style: str = "") -> Text:
+    """Shown as it is: a name in it is neither markup nor a control sequence."""
+    from rich.text import Text
+
+    from gridfall.io.output import printable
+
+    return Text(printable(words), style=style)
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    """A heading that begins with ">" marks a column of numbers, and one with "~" a column that may wrap."""
+    from rich import box
+    from rich.table import Table
+
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in columns:
+        mark = heading[:1]
+        justify: Any = "right" if mark == ">" else "left"
+        shown.add_column(text(heading.lstrip(">~")), justify=justify, no_wrap=mark != "~", overflow="fold")
+    for row in rows:
+        shown.add_row(*map(text, row))
+    return shown
+
+
+def megawatts(value: float | None) -> str:
+    return "" if value is None else f"{round(value, 1) + 0.0:,.1f}"
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def check_writable(path: str | None) -> None:
+    """Refuses, before long work, a file that surely cannot be written."""
+    from gridfall.io.output import unwritable
+
+    if path is None:
+        return
+    if not Path(path).parent.is_dir():
+        raise unwritable(path, FileNotFoundError())
+    if Path(path).is_dir():
+        raise unwritable(path, IsADirectoryError())
+    if not os.access(path if Path(path).exists() else Path(path).parent, os.W_OK):
+        raise unwritable(path, PermissionError(errno.EACCES, os.strerror(errno.EACCES)))
+
+
+class Writer(Generic[Shown]):
+    """Made before the work, so that a wrong format or path costs no time.
+
+    `other_formats` are those that the result's `to_text` writes.
+    """
+
+    def __init__(
+        self,
+        format: str | None,
+        path: str | None,
+        view: Callable[[Shown], Iterable[RenderableType]],
+        other_formats: Sequence[str] = (),
+    ) -> None:
+        from gridfall.settings import choice
+
+        formats = ("table", "json", "csv", *other_formats)
+        self._path, self._view = None if path == "-" else path, view
+        by_ending = _ENDINGS.get(Path(path or "").suffix.lower())
+        self.format = choice("format", format or (by_ending if by_ending in formats else "table"), formats)
+        check_writable(self._path)
+
+    def write(self, result: Shown) -> None:
+        """Ends the command with 130 if the result was interrupted."""
+        from gridfall.io.output import write_whole
+
+        for warning in getattr(result, "warnings", ()):
+            say(f"Warning: {warning}")
+        content = self._content(result)
+        if self._path is not None:
+            write_whole(self._path, content)
+        else:
+            encoding = sys.stdout.encoding or "utf-8"
+            sys.stdout.write(content.encode(encoding, "backslashreplace").decode(encoding))
+        if getattr(result, "stopped", None) == "interrupt":
+            raise typer.Exit(INTERRUPTED)
+
+    def _content(self, result: Any) -> str:
+        from gridfall.io.output import csv_text
+        from gridfall.results.base import table_of
+
+        if self.format == "json":
+            return json.dumps(result.to_dict(), indent=2) + "\n"
+        if self.format == "csv":
+            return csv_text(*table_of(result))
+        if self.format != "table":
+            return result.to_text(self.format)
+        return rendered(self._view(result), terminal=self._path is None and sys.stdout.isatty())
+
+
+def rendered(parts: Iterable[RenderableType], *, terminal: bool) -> str:
+    """For a terminal with styles and at its width; else plain, and wide enough that no row wraps."""
+    from rich.console import Console
+
+    encoding = sys.stdout.encoding or "utf-8"
+    sink = io.TextIOWrapper(io.BytesIO(), encoding=encoding)
+    console = Console(file=sink, force_terminal=terminal, width=None if terminal else 240, highlight=False)
+    with console.capture() as captured:
+        for part in parts:
+            console.print(part)
+    return "".join(f"{line.rstrip()}\n" for line in captured.get().splitlines())

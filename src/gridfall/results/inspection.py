@@ -1,0 +1,55 @@
+"""The grid as it stands, before any outage."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, dataclass, field, fields
+from typing import Any
+
+from gridfall.results.base import Record, Result, Table
+
+
+@dataclass(frozen=True)
+class Loading(Record):
+    """A line or a generator against its rating."""
+
+    entity: str
+    label: str
+    flow_mw: float
+    limit_mw: float
+    loading: float
+    """One at the limit."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inspection(Result):
+    """Counts are of what is in service. Its table holds what is above or near its limit."""
+
+    case: str
+    buses: int
+    lines: int
+    """Without ties."""
+    generators: int
+    entities: int
+    total_mw: float
+    relations: tuple[str, ...]
+    """As the lines of an .idr file."""
+    unrated_lines: tuple[str, ...] = ()
+    violations: tuple[Loading, ...] = ()
+    """All lines and generators that are already above their rating, worst first."""
+    near_limit: tuple[Loading, ...] = ()
+    """The other lines that are nearest to theirs."""
+    generators_near_limit: tuple[Loading, ...] = ()
+    reserve_mw: float | None = None
+    """What the generators could add."""
+    circulating_mw: float = 0.0
+    """The most that was taken from a line's flow to cancel loops."""
+    warnings: tuple[str, ...] = ()
+    _study: Any = field(default=None, repr=False, compare=False)
+
+    def to_text(self, format: str = "idr") -> str:
+        """The relations as an .idr file; with "network", the bounds and flows as a network file."""
+        return self._study.text(format)
+
+    def _table(self) -> Table:
+        rows = (*self.violations, *self.near_limit, *self.generators_near_limit)
+        return tuple(f.name for f in fields(Loading)), [astuple(row) for row in rows]
