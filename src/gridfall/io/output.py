@@ -25,16 +25,17 @@ _CONTROL: Final = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud80
 _DESCRIPTOR: Final = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+")
 
 
-def write_whole(path: File, content: str | bytes) -> None:
+def write_whole(path: File, content: str | bytes | Iterable[bytes]) -> None:
     """Replace the file in one step, or leave it as it was. Devices and pipes are written in place."""
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    pieces = [data] if isinstance(data, bytes) else data
     try:
         if _is_stream(Path(path)):
             with Path(path).open("ab") as stream:
-                stream.write(data)
+                stream.writelines(pieces)
         else:
-            _replace(Path(os.path.realpath(path)), data)
-    except BrokenPipeError:
+            _replace(Path(os.path.realpath(path)), pieces)
+    except (BrokenPipeError, InputError):
         raise
     except (OSError, ValueError) as error:
         raise unwritable(path, error) from None
@@ -53,7 +54,7 @@ def _is_stream(path: Path) -> bool:
     return bool(_DESCRIPTOR.fullmatch(str(path))) or (path.exists() and not path.is_file())
 
 
-def _replace(path: Path, data: bytes) -> None:
+def _replace(path: Path, pieces: Iterable[bytes]) -> None:
     mode = None
     if path.exists():
         path.open("ab").close()  # Renaming would get round the protection of a read-only file.
@@ -64,7 +65,7 @@ def _replace(path: Path, data: bytes) -> None:
             if mode is not None:
                 with contextlib.suppress(OSError):  # Some file systems have no modes.
                     draft.chmod(mode)
-            stream.write(data)
+            stream.writelines(pieces)
             stream.flush()
             os.fsync(stream.fileno())
         draft.replace(path)
