@@ -87,7 +87,7 @@ class Lines(ReadOnlyArrays):
     in_service: Bools
     """False too for a line at an isolated bus, and for one inside a merged bus."""
     source_id: tuple[str, ...] = ()
-    """PowSyBl's id of each line in XIIDM, CGMES and UCTE files; no entries for other formats."""
+    """The id that PowSyBl gives each line; no entries for MATPOWER and the formats that it cannot open."""
 
     def __len__(self) -> int:
         return len(self.from_bus)
@@ -155,6 +155,8 @@ class Grid:
     star_points: tuple[int, ...] = ()
     """The bus number of each three-winding transformer's star point."""
     regulators: Regulators = field(default_factory=Regulators)
+    tie_points: tuple[int, ...] = ()
+    """The numbers of the buses on a boundary, at which lines to a neighbour end."""
     unmerged_numbers: tuple[int, ...] = ()
     """Where buses were merged, the numbers of all buses in the file's order."""
 

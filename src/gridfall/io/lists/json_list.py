@@ -12,7 +12,7 @@ from gridfall.catalog import Catalog, Kind
 from gridfall.errors import InputError
 from gridfall.grid import Grid
 from gridfall.io.lists.entries import Draft, LocatedSets, grid_catalog
-from gridfall.io.lists.powsybl_ids import Ids
+from gridfall.io.lists.powsybl_ids import THREE_WINDINGS, Ids
 from gridfall.io.text import File, shortened
 
 MAX_DEPTH: Final = 50
@@ -20,8 +20,8 @@ MAX_DEPTH: Final = 50
 _SIGN: Final = re.compile(r"\s*(?:\{|\[\s*[{\[\]])")
 _STRUCTURE: Final = re.compile(r'"(?:\\.|[^"\\\n])*+"?|[{}\[\]\n]')
 _TYPES: Final = {
-    *("BRANCH", "LINE", "TIE_LINE", "TWO_WINDINGS_TRANSFORMER", "THREE_WINDINGS_TRANSFORMER"),
-    *("GENERATOR", "BUS"),
+    *("BRANCH", "LINE", "TIE_LINE", "DANGLING_LINE", "BOUNDARY_LINE"),
+    *("TWO_WINDINGS_TRANSFORMER", THREE_WINDINGS, "GENERATOR", "BUS"),
 }
 
 
@@ -151,7 +151,7 @@ def powsybl_text(sets: LocatedSets, grid: Grid) -> str:
     for name, outages in sets:
         elements = {element: None for kind, row in outages for element in ids.elements(kind, row)}
         widened = any(
-            element.type == "THREE_WINDINGS_TRANSFORMER"
+            element.type == THREE_WINDINGS
             for kind, row in outages
             if kind != Kind.BUS or ids.bus_numbers(row)[0] not in ids.windings
             for element in ids.elements(kind, row)

@@ -15,6 +15,8 @@ from gridfall.errors import InputError
 from gridfall.io.lists.equipment import Equipment
 from gridfall.io.text import shortened
 
+THREE_WINDINGS: Final = "THREE_WINDINGS_TRANSFORMER"
+
 _BRANCH_BY_NUMBERS: Final = re.compile(r"[LT]-?(\d{1,15})-(\d{1,15})-(\w+)", re.ASCII)
 _UNIT_BY_NUMBERS: Final = re.compile(r"B(\d{1,15})-G(\w*)", re.ASCII)
 _BUS_BY_NUMBER: Final = re.compile(r"(?:B|BUS-)(\d{1,15})", re.ASCII)
@@ -47,14 +49,19 @@ class Ids(Equipment):
         if kind == Kind.GENERATOR:
             return [Element(self._of_units[row], "GENERATOR")]
         if kind == Kind.LINE:
-            is_winding = int(self.grid.lines.to_bus[row]) in self.windings
-            return [Element(self._of_lines[row], "THREE_WINDINGS_TRANSFORMER" if is_winding else "BRANCH")]
+            return [Element(self._of_lines[row], self._line_type(row))]
         numbers = self.bus_numbers(row)
         if numbers[0] in self.windings:
             return self.elements(Kind.LINE, self.windings[numbers[0]][0])
         if not self.grid.lines.source_id:
             return [Element(f"BUS-{number}", "BUS") for number in numbers]
         return [element for part in self._at_bus(row) for element in self.elements(*part)]
+
+    def _line_type(self, row: int) -> str:
+        start, end = int(self.grid.lines.from_bus[row]), int(self.grid.lines.to_bus[row])
+        if end in self.windings:
+            return THREE_WINDINGS
+        return "BRANCH" if {start, end}.isdisjoint(self.grid.tie_points) else "DANGLING_LINE"
 
     def _at_bus(self, row: int) -> list[tuple[Kind, int]]:
         """A bus of a node-breaker model has no id. Without its lines and units it is as dark."""

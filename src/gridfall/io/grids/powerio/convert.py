@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 from gridfall.grid import BusType, Grid
@@ -33,6 +34,7 @@ class _Converter:
         self._dangling = {
             local_id(row): row for row in document.detail("boundary_lines") if row.get("calculation_load")
         }
+        self._outer_ends: list[int] = []
         self._stand_ins = {local_id(row, "calculation_generator") for row in self._dangling.values()} - {""}
 
     def grid(self) -> Grid:
@@ -58,7 +60,7 @@ class _Converter:
             (f"switch {row['uid']}", row["from"], row["to"]) for row in document("switches") if row["closed"]
         ]
         add_devices(draft, document, self._details)
-        return draft.finish()
+        return replace(draft.finish(), tie_points=(*sorted(self._boundary - unused), *self._outer_ends))
 
     def _record(self, row: dict[str, Any], what: str) -> Record:
         return Record(row, what, self._document.file)
@@ -109,6 +111,9 @@ class _Converter:
             ends = (end, start) if "ucte_nominal_power" in extras else (start, end)
             code = " ".join([*(f"{self._bus_names[bus.number]:8}" for bus in ends), line.circuit])
             line = line._replace(name=f"{code} {row.text('name')}".strip(), source_id=code)
+        elif self._format == "ieee-cdf":
+            letter = "T" if row.number("tap") else "L"
+            line = line._replace(source_id=f"{letter}{start.number}-{end.number}-{line.circuit or 1}")
         elif self._has_ids:
             uid = row.fields["uid"]
             ratings_mva = self._details.ratings_mva(uid, (1, 2), max(start.base_kv, end.base_kv))
@@ -163,6 +168,7 @@ class _Converter:
         outer = draft.add_numbered(
             inner._replace(name=row.text("pairing_key", f"end of {row.what}"), type=kind)
         )
+        self._outer_ends.append(outer)
         base_ohm = draft.base_kv(inner, row.what) ** 2 / draft.base_mva
         z_pu = row.pair("resistance_ohm", "reactance_ohm") / base_ohm
         shunt_pu = row.pair("conductance_siemens", "susceptance_siemens") * base_ohm
@@ -212,4 +218,6 @@ class _Converter:
     def _identified(self, unit: Unit, row: Record) -> Unit:
         if self._format == "ucte":
             return unit._replace(source_id=f"{self._bus_names[unit.bus]:8}_generator")
+        if self._format == "ieee-cdf":
+            return unit._replace(source_id=f"B{unit.bus}-G")
         return unit._replace(name=row.what, source_id=row.fields["uid"]) if self._has_ids else unit

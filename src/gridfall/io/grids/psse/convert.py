@@ -7,7 +7,7 @@ from gridfall.grid import Grid
 from gridfall.io.grids.draft import Bus, Draft, Line, Unit
 from gridfall.io.grids.psse.devices import add_devices
 from gridfall.io.grids.psse.substations import apply_substations
-from gridfall.io.grids.psse.tables import Tables, bus_at, is_on
+from gridfall.io.grids.psse.tables import Tables, branch_id, bus_at, is_on
 from gridfall.io.grids.psse.transformers import add_transformers
 from gridfall.io.grids.records import Record
 
@@ -78,6 +78,7 @@ def _unit(draft: Draft, record: Record) -> Unit:
         set_point_pu,
         is_on(record),
         record.text("machid", "1"),
+        source_id=f"B{bus.number}-G{record.text('machid', '1'):2}",
     )
 
 
@@ -93,4 +94,5 @@ def _line(draft: Draft, record: Record) -> Line:
         in_service=is_on(record),
         circuit=record.text("ckt", "1"),
         name=record.text("name"),
+        source_id=branch_id("L", record),
     )

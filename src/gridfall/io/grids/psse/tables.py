@@ -61,3 +61,9 @@ def bus_at(draft: Draft, record: Record, field: str = "ibus") -> Bus:
 
 def is_on(record: Record) -> bool:
     return record.code("stat", 1, range(2)) == 1
+
+
+def branch_id(letter: str, record: Record) -> str:
+    """As PowSyBl names it, with the circuit padded as PSS/E writes it."""
+    buses = (abs(record.whole(field, 0)) for field in ("ibus", "jbus", "kbus"))
+    return "-".join([letter, *(str(bus) for bus in buses if bus), f"{record.text('ckt', '1'):2}"])

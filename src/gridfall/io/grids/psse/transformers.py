@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from gridfall.io.grids.draft import Bus, Draft, Line, star_impedances
-from gridfall.io.grids.psse.tables import Tables, bus_at
+from gridfall.io.grids.psse.tables import Tables, branch_id, bus_at
 from gridfall.io.grids.records import Record
 
 _CODES = range(1, 4)
@@ -67,6 +67,7 @@ class _Transformer:
             in_service=in_service,
             circuit=record.text("ckt", "1"),
             name=record.text("name"),
+            source_id=branch_id("T", record),
         )
 
     def _nominal_pu(self, n: int) -> float:
