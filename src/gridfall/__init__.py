@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from gridfall.api.ranking import rank as rank
     from gridfall.api.simulation import simulate as simulate
     from gridfall.api.study import load as load
+    from gridfall.api.watching import SimulatedPmus as SimulatedPmus
+    from gridfall.api.watching import watch as watch
     from gridfall.errors import GridfallError as GridfallError
     from gridfall.errors import InputError as InputError
     from gridfall.errors import PowerFlowError as PowerFlowError
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from gridfall.results.inspection import Inspection as Inspection
     from gridfall.results.ranking import Contingency as Contingency
     from gridfall.results.ranking import Ranking as Ranking
+    from gridfall.results.update import Update as Update
 
 __version__ = "0.1.0"
 
@@ -31,10 +34,13 @@ _HOMES = {
     "Inspection": "results.inspection",
     "PowerFlowError": "errors",
     "Ranking": "results.ranking",
+    "SimulatedPmus": "api.watching",
+    "Update": "results.update",
     "inspect": "api.inspection",
     "load": "api.study",
     "rank": "api.ranking",
     "simulate": "api.simulation",
+    "watch": "api.watching",
 }
 __all__ = list(_HOMES)
 

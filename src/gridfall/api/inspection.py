@@ -46,16 +46,16 @@ def inspect(case: Case | Study, *, top: int = 10, **options: Unpack[StudyOptions
         **counts,  # type: ignore[arg-type]
         total_mw=float(given.load_mw.sum()),
         unrated_lines=tuple(map(catalog.identifier, np.flatnonzero(limits.unrated).tolist())),
-        violations=_most_loaded(given, given.limit_mw, violated, len(catalog)),
-        near_limit=_most_loaded(given, running.limit_mw, is_line & ~violated, top),
-        generators_near_limit=_most_loaded(given, running.limit_mw, is_unit & ~violated, top),
+        violations=most_loaded(given, given.limit_mw, violated, len(catalog)),
+        near_limit=most_loaded(given, running.limit_mw, is_line & ~violated, top),
+        generators_near_limit=most_loaded(given, running.limit_mw, is_unit & ~violated, top),
         reserve_mw=reserve_mw if np.isfinite(reserve_mw) else None,
         circulating_mw=round(float((given.flow_mw - running.flow_mw).max(initial=0.0)), 3),
         warnings=given.warnings + rating_warnings(given, study.settings),
     )
 
 
-def _most_loaded(network: Network, limit_mw: Floats, among: Bools, count: int) -> tuple[Loading, ...]:
+def most_loaded(network: Network, limit_mw: Floats, among: Bools, count: int) -> tuple[Loading, ...]:
     elements = np.flatnonzero(among & np.isfinite(limit_mw) & (network.power_mw > OVERLOAD_MW))
     power_mw, limit_mw = network.power_mw[elements], limit_mw[elements]
     loading = np.divide(power_mw, limit_mw, out=np.full(len(elements), np.inf), where=limit_mw > 0)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import gridfall
-from gridfall.cli import inspect, rank, simulate
+from gridfall.cli import inspect, pmu_sim, rank, simulate, watch
 
 app = typer.Typer(
     add_completion=False,
@@ -39,3 +39,5 @@ def _gridfall(
 app.command("rank")(rank.command)
 app.command("simulate")(simulate.command)
 app.command("inspect")(inspect.command)
+app.command("watch")(watch.command)
+app.command("pmu-sim")(pmu_sim.command)

@@ -39,6 +39,12 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+def encodable(content: str) -> str:
+    """With escapes for the characters that standard output cannot take."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return content.encode(encoding, "backslashreplace").decode(encoding)
+
+
 def text(words: str, style: str = "") -> Text:
     """Shown as it is: a name in it is neither markup nor a control sequence."""
     from rich.text import Text
@@ -116,8 +122,7 @@ class Writer(Generic[Shown]):
         if self._path is not None:
             write_whole(self._path, content)
         else:
-            encoding = sys.stdout.encoding or "utf-8"
-            sys.stdout.write(content.encode(encoding, "backslashreplace").decode(encoding))
+            sys.stdout.write(encodable(content))
         if getattr(result, "stopped", None) == "interrupt":
             raise typer.Exit(INTERRUPTED)
 

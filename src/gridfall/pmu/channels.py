@@ -60,9 +60,3 @@ class Reading(NamedTuple):
     closed: Floats
     """Of each breaker: 1, 0, or NaN for a gap."""
     warnings: tuple[str, ...] = ()
-
-
-def some(names: Sequence[str], most: int = 5) -> str:
-    """The first few names, for a message."""
-    shown = ", ".join(names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

@@ -3,12 +3,14 @@ switched unannounced, or by more noise than was assumed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Final
+import copy
+import math
+from collections.abc import Callable, Iterable
+from typing import Final, NamedTuple
 
 import numpy as np
 
-from gridfall.arrays import Bools, Complexes, Floats
+from gridfall.arrays import Bools, Complexes, Floats, Ints
 from gridfall.errors import GridfallError
 from gridfall.pmu.equations import Equations, Uncertainty
 from gridfall.pmu.fitting import Fitting
@@ -23,13 +25,25 @@ _COMPUTED_NOISE: Final = 1e-5
 
 _SIGNIFICANT: Final = 40.0
 """A normalised residual of 6.3. Noise reaches it once in 500 million tests."""
-_MEDIAN_GAIN: Final = 2 * np.log(2)
-_CANDIDATES: Final = 10
+_SCREEN: Final = 0.7
+"""A rough gain must reach this part of the threshold to be worked out exactly."""
+_MEDIAN_GAIN: Final = 2 * math.log(2)
+_CANDIDATES: Final = 6
 _SWITCH_TRIALS: Final = 3
-_SWITCH_CREDIT: Final = 10.0
+_SWITCH_CREDIT: Final = 15.0
 """A switch has no size to choose, so it may fit a little worse than a fault that has."""
+_TRIAL_TOLERANCE_PU: Final = 1e-3
+_TRIAL_STEPS: Final = 6
 _MAX_FAULTS: Final = 200
 _MAX_ROUNDS: Final = 8
+
+
+class Switching(NamedTuple):
+    allowed: Bools
+    """The lines whose state no breaker gives at this instant."""
+    inferred: Bools
+    """Those that earlier instants took to have switched."""
+    apply: Callable[[Equations, int], Equations]
 
 
 def least_noise(fitting: Fitting) -> float:
@@ -40,126 +54,153 @@ def least_noise(fitting: Fitting) -> float:
     voltage[channels.bus[voltages]] = fitting.measured[voltages]
     if (voltage[equations.live] == 0).any():
         return USUAL.noise
-    prior = equations.prior
-    empty = equations.live & (prior.real_variance == 0)
+    empty = equations.live & (equations.prior.real_variance == 0)
     if empty.any():
-        errors = np.abs(equations.injection_pu(voltage).real[empty] / equations.ybus.diagonal()[empty])
+        errors = equations.injection_pu(voltage).real[empty] / equations.ybus.diagonal()[empty]
     else:
-        errors = np.abs(equations.residual(voltage, fitting.measured, fitting.used)[-2 * len(voltage) :: 2])
-        errors = errors[prior.regulated]
-    noise = 2 * float(np.median(errors))
+        errors = (equations.case_vm_pu - np.abs(voltage))[equations.prior.regulated]
+    noise = 2 * float(np.median(np.abs(errors)))
     if noise > _COMPUTED_NOISE / (1 if len(errors) > 2 else 10):
         return USUAL.noise
-    return max(10.0 ** np.ceil(np.log10(noise + 1e-300)), _EXACT_NOISE)
+    return 10.0 ** math.ceil(math.log10(max(noise, _EXACT_NOISE)))
 
 
 class Diagnosis:
     """One instant's search for the fewest faults that leave only noise."""
 
-    def __init__(
-        self,
-        fitting: Fitting,
-        phasors_pu: Complexes,
-        switchable: Bools,
-        switch: Callable[[Equations, int], Equations],
-    ) -> None:
+    def __init__(self, fitting: Fitting, phasors_pu: Complexes, switching: Switching) -> None:
         self.fitting = fitting
         self.switched: list[int] = []
-        self._phasors_pu, self._switchable, self._switch = phasors_pu, switchable.copy(), switch
+        self._phasors_pu, self._switching = phasors_pu, switching
+        self._untried = switching.allowed.copy()
         fitting.measure(phasors_pu)
         self._least = USUAL._replace(noise=least_noise(fitting))
         if fitting.uncertainty.noise < self._least.noise or self._least.noise < USUAL.noise:
             fitting.uncertainty = fitting.uncertainty._replace(noise=self._least.noise)
 
     def run(self) -> Fit:
-        fit = self._explain(self.fitting.fit())
+        fit = self._explain(self._doubt_switches(self.fitting.fit()))
         for _ in range(_MAX_ROUNDS):
             fit = self.fitting.converge(fit)
-            explained = self._explain(fit)
-            if explained is fit and not self._adapt(fit):
+            if self._explain(fit) is fit and not self._adapt(fit):
                 return fit
             fit = self.fitting.fit()
         return self.fitting.converge(fit)
 
+    def _doubt_switches(self, fit: Fit) -> Fit:
+        """Undo an earlier instant's switch on less evidence than it took to make it."""
+        fitting = self.fitting
+        if not self._switching.inferred.any():
+            return fit
+        gains = fitting.solver.rough_gains(fit)[fitting.equations.first_line_fault :]
+        doubted = _largest(gains * self._switching.inferred, _SIGNIFICANT / 5, _SWITCH_TRIALS).tolist()
+        if doubted and self._try_switches(doubted, _misfit(copy.copy(fitting))):
+            return self.fitting.fit()
+        return fit
+
     def _explain(self, fit: Fit) -> Fit:
-        """Drop the faults that are no longer needed, and free or switch the likeliest while one is."""
+        """The same fit, if no fault had to be dropped or added."""
         dropped: set[int] = set()
-        while True:
-            fitting = self.fitting
-            losses = fitting.solver.losses(fit) if fitting.free else np.zeros(0)
-            needless = [
-                f
-                for loss, f in sorted(zip(losses, fitting.free, strict=True))
-                if loss < _SIGNIFICANT / 2 and f not in dropped
-            ]
-            if needless:
-                dropped.add(needless[0])
-                fitting.free = tuple(fault for fault in fitting.free if fault != needless[0])
-            elif len(fitting.free) >= _MAX_FAULTS or not self._take_likeliest(fit):
-                return fit
+        while self._drop_needless(fit, dropped) or self._take_likeliest(fit):
             fit = self.fitting.fit()
+        return fit
+
+    def _drop_needless(self, fit: Fit, dropped: set[int]) -> bool:
+        fitting = self.fitting
+        if not fitting.free:
+            return False
+        for loss, fault in sorted(zip(fitting.solver.losses(fit), fitting.free, strict=True)):
+            if loss < _SIGNIFICANT / 2 and fault not in dropped:
+                dropped.add(fault)
+                fitting.free = tuple(other for other in fitting.free if other != fault)
+                return True
+        return False
 
     def _take_likeliest(self, fit: Fit) -> bool:
         fitting = self.fitting
         solver, first_line = fitting.solver, fitting.equations.first_line_fault
         gains = solver.rough_gains(fit)
-        gains[first_line:] *= self._switchable
-        if gains.max() < 0.7 * _SIGNIFICANT:
+        gains[first_line:] *= self._untried
+        if gains.max() < _SCREEN * _SIGNIFICANT or len(fitting.free) >= _MAX_FAULTS:
             return False
         total = float(solver.squares(fit).sum())
-        threshold = _SIGNIFICANT * self._understatement(gains, total - gains.max() / 2)
-        likely = np.argsort(-gains, kind="stable")[:_CANDIDATES]
-        found = solver.evidence(fit, likely[gains[likely] > max(0.7 * threshold, gains.max() / 4)])
-        if not found:
+        least = _SCREEN * _SIGNIFICANT * self._understatement(gains, total - 2 * gains.max())
+        faults = solver.evidence(fit, _largest(gains[:first_line], least, _CANDIDATES))
+        lines = solver.evidence(fit, first_line + _largest(gains[first_line:], least, _CANDIDATES))
+        most = max((evidence.gain for evidence in (*faults, *lines)), default=0.0)
+        threshold = _SIGNIFICANT * self._understatement(gains, total - most)
+        if most <= threshold:
             return False
-        threshold = _SIGNIFICANT * self._understatement(gains, total - found[0].gain)
-        found = [evidence for evidence in found if evidence.gain > threshold]
-        faults = [evidence for evidence in found if evidence.fault < first_line]
-        lines = [evidence for evidence in found if evidence.fault >= first_line]
-        to_beat = total - (faults[0].gain - _SWITCH_CREDIT if faults else threshold)
-        if self._try_switches(lines, to_beat):
-            return True
-        if faults:
-            fitting.free += (faults[0].fault,)
-        return bool(found)
+        rival = copy.copy(fitting)
+        if faults and faults[0].gain > threshold:
+            rival.free += (faults[0].fault,)
+        if suspects := self._suspect_lines(faults, [line for line in lines if line.gain > threshold]):
+            bar = _misfit(copy.copy(rival)) - (threshold if rival.free == fitting.free else 0.0)
+            if self._try_switches(suspects, bar):
+                return True
+        self.fitting = rival
+        return rival.free != fitting.free
 
     def _understatement(self, gains: Floats, unexplained: float) -> float:
         """By what factor the variances may be too small, judged without the worst fault."""
-        fitting = self.fitting
+        fitting, equations = self.fitting, self.fitting.equations
         freedom = max(float(fitting.solver.redundancy.sum()) - 2, 1.0)
-        tested = gains[: fitting.equations.first_line_fault]
-        typical = float(np.median(tested[tested > 0])) / _MEDIAN_GAIN if tested.any() else 1.0
+        groups = np.split(gains[: equations.first_line_fault], [equations.first_injection_fault])
+        typical = max((float(np.median(group[group > 0])) for group in groups if group.any()), default=0.0)
         most = (WORST.noise / fitting.uncertainty.noise) ** 2
-        return float(np.clip(min(typical, unexplained / freedom), 1.0, most))
+        return float(np.clip(min(typical / _MEDIAN_GAIN, unexplained / freedom), 1.0, most))
 
-    def _try_switches(self, lines: list[Evidence], to_beat: float) -> bool:
-        """Open or close the line that brings the weighted sum of squares lowest, if it beats `to_beat`."""
-        fitting, best = self.fitting, None
-        equations, trials = fitting.equations, 0
+    def _suspect_lines(self, faults: list[Evidence], lines: list[Evidence]) -> list[int]:
+        """Those whose current is off by about what switching them would change."""
+        fitting, equations = self.fitting, self.fitting.equations
+        suspects = []
+        for channel in (evidence.fault - 1 for evidence in faults):
+            if channel < len(equations.channels) and equations.channels.is_current[channel]:
+                line = int(equations.channels.line[channel])
+                expected_pu = abs((equations.phasors @ fitting.voltage)[channel])
+                if not equations.closed[line] or abs(fitting.measured[channel]) < 0.1 * expected_pu:
+                    suspects.append(line)
         for evidence in lines:
             line = evidence.fault - equations.first_line_fault
-            self._switchable[line] = False
-            voltage = fitting.voltage + evidence.step.view(np.complex128)
-            current_pu = equations.series_current_pu(voltage, line)
+            current_pu = equations.series_current_pu(
+                fitting.voltage + evidence.step.view(np.complex128), line
+            )
             change_pu = -current_pu if equations.closed[line] else current_pu
-            if trials == _SWITCH_TRIALS or abs(evidence.size - change_pu) > 0.5 * abs(change_pu):
-                continue
-            trials += 1
+            if self._switching.inferred[line]:
+                suspects.insert(0, line)
+            elif abs(evidence.size - change_pu) < 0.5 * abs(change_pu):
+                suspects.append(line)
+        return [line for line in dict.fromkeys(suspects) if self._untried[line]][:_SWITCH_TRIALS]
+
+    def _try_switches(self, lines: Iterable[int], bar: float) -> bool:
+        """Open or close the line that leaves the least misfit, if that gets under the bar."""
+        fitting, best = self.fitting, None
+        for line in lines:
+            self._untried[line] = False
             try:
-                trial = fitting.switched(self._switch(equations, line), voltage)
-                trial.measure(self._phasors_pu)
-                total = float(trial.solver.squares(trial.fit()).sum())
+                trial = fitting.switched(self._switching.apply(fitting.equations, line))
             except GridfallError:
                 continue
-            if total < to_beat:
-                to_beat, best = total, (trial, line)
-        if best is not None:
-            self.fitting = best[0]
-            self.switched.append(best[1])
-            for evidence in lines:
-                line = evidence.fault - equations.first_line_fault
-                self._switchable[line] = line != best[1]
-        return best is not None
+            trial.measure(self._phasors_pu)
+            misfit = _misfit(trial) - self._credit(trial.equations, line)
+            if misfit < bar:
+                bar, best = misfit, (trial, line)
+        if best is None:
+            return False
+        self.fitting = best[0]
+        self.switched.append(best[1])
+        self._untried = self._switching.allowed.copy()
+        self._untried[self.switched] = False
+        return True
+
+    def _credit(self, after: Equations, line: int) -> float:
+        """Cutting a bus off explains any voltage there, so that needs a current to vouch for it."""
+        before, channels = self.fitting.equations, after.channels
+        splits = (
+            after.live.sum() < before.live.sum() or after.islands.of_bus.max() > before.islands.of_bus.max()
+        )
+        metered = (self.fitting.used & channels.is_current & (channels.line == line)).any()
+        return -_SIGNIFICANT if splits and not metered else _SWITCH_CREDIT
 
     def _adapt(self, fit: Fit) -> bool:
         """Bring the assumed noise and spread to what the residuals show, if they are clearly off."""
@@ -168,10 +209,24 @@ class Diagnosis:
         adapted = []
         groups = (equations.phasor_rows, equations.injection_rows)
         for rows, now, least, most in zip(groups, fitting.uncertainty, self._least, WORST, strict=True):
-            freedom = float(redundancy[rows].sum())
-            ratio = np.sqrt((squares[rows].sum() + 1) / (freedom + 1))
-            clearly = abs(np.log(ratio)) > max(np.log(1.3), 2 / np.sqrt(freedom + 1))
-            adapted.append(float(np.clip(now * ratio, least, most)) if clearly else now)
+            freedom = float(redundancy[rows].sum()) + 1
+            ratio = math.sqrt((squares[rows].sum() + 1) / freedom)
+            clearly = abs(math.log(ratio)) > max(math.log(1.3), 2 / math.sqrt(freedom))
+            adapted.append(min(max(now * ratio, least), most) if clearly else now)
         changed = Uncertainty(*adapted) != fitting.uncertainty
         fitting.uncertainty = Uncertainty(*adapted)
         return changed
+
+
+def _largest(gains: Floats, least: float, count: int) -> Ints:
+    likely = np.flatnonzero(gains > max(least, gains.max(initial=0.0) / 4))
+    return likely[np.argsort(-gains[likely], kind="stable")[:count]]
+
+
+def _misfit(fitting: Fitting) -> float:
+    """The weighted sum of squares near the solution, to which it moves the fitting."""
+    try:
+        fitting.converge(fitting.fit(), _TRIAL_TOLERANCE_PU, _TRIAL_STEPS)
+        return float(fitting.solver.squares(fitting.fit()).sum())
+    except GridfallError:
+        return math.inf

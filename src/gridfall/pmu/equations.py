@@ -38,7 +38,7 @@ class Equations:
     then come one for each phasor, one for each bus's injection, and one for each line's current."""
 
     def __init__(self, grid: Grid, channels: Channels, case_vm_pu: Floats) -> None:
-        self.grid, self.channels, self._case_vm_pu = grid, channels, case_vm_pu
+        self.grid, self.channels, self.case_vm_pu = grid, channels, case_vm_pu
         self.islands = find_islands(grid)
         self.live: Bools = self.islands.of_bus >= 0
         self.closed = live_lines(grid, self.islands.of_bus)
@@ -76,7 +76,7 @@ class Equations:
             (
                 np.where(used, measured - self.phasors @ voltage, 0.0),
                 (self.prior.injection_pu - self.injection_pu(voltage)).conj(),
-                (self._case_vm_pu - np.abs(voltage)) * self.prior.regulated,
+                (self.case_vm_pu - np.abs(voltage)) * self.prior.regulated,
             )
         ).view(np.float64)
 

@@ -12,9 +12,9 @@ from gridfall.catalog import GridCatalog
 from gridfall.errors import GridfallError, InputError
 from gridfall.flow.admittance import line_power_mva
 from gridfall.flow.snapshot import Snapshot
-from gridfall.grid import Grid
-from gridfall.pmu.channels import NONE, Channels, Reading, some
-from gridfall.pmu.diagnosis import USUAL, Diagnosis
+from gridfall.grid import Grid, few
+from gridfall.pmu.channels import NONE, Channels, Reading
+from gridfall.pmu.diagnosis import USUAL, Diagnosis, Switching
 from gridfall.pmu.equations import Equations
 from gridfall.pmu.fitting import Fitting
 from gridfall.pmu.prior import expected_state
@@ -88,9 +88,11 @@ class Estimator:
         lines = self._states(channels.breaker_line, grid.lines.in_service) & self._can_close ^ self._inferred
         units = self._states(channels.breaker_unit, grid.generators.in_service)
         fitting = self._fitting_for(channels, lines, units & grid.buses.in_service[grid.generators.bus_index])
-        diagnosis = Diagnosis(fitting, phasors_pu, switchable, self._with_line_switched)
+        diagnosis = Diagnosis(
+            fitting, phasors_pu, Switching(switchable, self._inferred, self._with_line_switched)
+        )
         if not fitting.used.any():
-            raise InputError(f"no phasor at {reading.time} belongs to a live bus of {grid.name}.")
+            raise InputError(" ".join(("no phasor of a live bus has a usable value.", *reading.warnings)))
         if self._is_the_case(fitting, phasors_pu):
             fitting.voltage, fitting.free = self._start, ()
             return fitting, np.zeros(2)
@@ -114,7 +116,7 @@ class Estimator:
             return last
         equations = self._equations(channels, lines, units)
         if last is not None:
-            return last.switched(equations, last.voltage)
+            return last.switched(equations)
         return Fitting(equations, self._start, equations.prior.injection_pu, USUAL)
 
     def _equations(self, channels: Channels, lines: Bools, units: Bools) -> Equations:
@@ -166,7 +168,7 @@ class Estimator:
         warnings = (
             _summary(reading.time, int(np.sum(fitting.used & ~bad)), observed),
             *reading.warnings,
-            *(f"{note}: {some(names, 10)}." for note, names in notes if names),
+            *(f"{note}: {few(names)}." for note, names in notes if names),
             *_noise_warnings(fitting),
             *equations.islands.warnings,
         )

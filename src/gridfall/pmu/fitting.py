@@ -35,9 +35,9 @@ class Fitting:
         self._factored_voltage, self._factored_uncertainty = voltage, uncertainty
         self._sizes_pu: Floats = np.zeros(0)
 
-    def switched(self, equations: Equations, voltage: Complexes) -> Fitting:
+    def switched(self, equations: Equations) -> Fitting:
         """The same instant and findings, with other breakers."""
-        other = Fitting(equations, voltage, self.injection_pu, self.uncertainty)
+        other = Fitting(equations, self.voltage, self.injection_pu, self.uncertainty)
         other.free = self.free
         return other
 
@@ -109,9 +109,9 @@ class Fitting:
             self.injection_pu = self.equations.injection_pu(self.voltage)
         return length_pu
 
-    def converge(self, fit: Fit, tolerance_pu: float = _TOLERANCE_PU) -> Fit:
+    def converge(self, fit: Fit, tolerance_pu: float = _TOLERANCE_PU, steps: int = _MAX_STEPS) -> Fit:
         last_pu = np.inf
-        for _ in range(_MAX_STEPS):
+        for _ in range(steps):
             length_pu = self.step(fit)
             if length_pu < tolerance_pu:
                 return fit

@@ -11,11 +11,11 @@ import numpy as np
 from gridfall.arrays import Floats
 from gridfall.catalog import nearest
 from gridfall.errors import InputError
-from gridfall.grid import Grid, bus_row
+from gridfall.grid import Grid, bus_row, few
 from gridfall.io import tables
 from gridfall.io.text import shortened
 from gridfall.pmu.channel_map import PHASORS, ChannelMap, Locator, key
-from gridfall.pmu.channels import Place, some
+from gridfall.pmu.channels import Place
 from gridfall.pmu.points import Converter, Point
 
 _GAPS: Final = frozenset(
@@ -156,7 +156,7 @@ class Wide:
         if absent:
             names = [point.name for point in absent]
             hint = nearest(names[0], [column for column in position if column not in channel_map.points])
-            self.warnings = (f"In the channel map but not in the recording: {some(names)}.{hint}",)
+            self.warnings = (f"In the channel map but not in the recording: {few(names)}.{hint}",)
         # An absent point gets a value of its own, always a gap, so that its partner stays paired.
         self.size += len(absent)
         spare = iter(range(len(columns), self.size))

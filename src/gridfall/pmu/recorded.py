@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Final
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from gridfall.pmu.channels import Reading
 from gridfall.pmu.estimator import Estimator
 from gridfall.pmu.recording import Recording
 from gridfall.settings import Settings
+
+_ROUNDING_S: Final = 1e-3
 
 
 def open_recording(grid: Grid, path: File, channel_map: File | None) -> Recording:
@@ -32,15 +35,23 @@ def snapshot_at(
 
 
 def snapshots(
-    grid: Grid, settings: Settings, path: File, channel_map: File | None = None
+    grid: Grid, settings: Settings, path: File, channel_map: File | None = None, every_s: float = 0.0
 ) -> Iterator[tuple[str, Snapshot]]:
-    """Each instant that has phasors, with its time as the file writes it."""
+    """The instants that have phasors, at least `every_s` apart, each with its time as the file writes it."""
     estimator = Estimator(grid, settings)
-    for _, reading in open_recording(grid, path, channel_map):
+    for _, reading in spaced(open_recording(grid, path, channel_map), estimator, every_s):
         if np.isfinite(reading.phasors_pu).any():
             yield reading.time, _snapshot(estimator, reading, path)
-        else:
-            estimator.note_breakers(reading)
+
+
+def spaced(recording: Recording, estimator: Estimator, every_s: float) -> Iterator[tuple[float, Reading]]:
+    """The estimator still hears of every breaker that moves in between."""
+    last_s = -np.inf
+    for seconds, reading in recording:
+        estimator.note_breakers(reading)
+        if abs(seconds - last_s) >= every_s - _ROUNDING_S:
+            last_s = seconds if np.isfinite(reading.phasors_pu).any() else last_s
+            yield seconds, reading
 
 
 def _snapshot(estimator: Estimator, reading: Reading, path: File) -> Snapshot:

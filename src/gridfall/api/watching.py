@@ -1,0 +1,167 @@
+"""The K contingency list as it changes with PMU data, and simulated PMUs to try that on."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
+from typing import Any, Final, Unpack
+
+import numpy as np
+
+from gridfall.api.inspection import most_loaded
+from gridfall.api.ranking import METHODS, rank, time_limit_s
+from gridfall.api.study import PHYSICS, Case, File, Study
+from gridfall.catalog import Kind
+from gridfall.errors import PowerFlowError
+from gridfall.io.output import write_whole
+from gridfall.pmu.c37.client import is_address
+from gridfall.pmu.c37.server import LOOPBACK, Server
+from gridfall.pmu.emitting import Stream, csv_lines
+from gridfall.pmu.estimator import Estimate
+from gridfall.pmu.feeds import Live, Tick, replay
+from gridfall.pmu.simulator import Scenario, Simulator
+from gridfall.results.inspection import Loading
+from gridfall.results.update import Update
+from gridfall.settings import Options, Settings, choice, number, whole_number
+
+_NEAR_LIMIT: Final = 5
+
+
+def watch(
+    case: Case,
+    k: int,
+    *,
+    pmu: File,
+    channels: File | None = None,
+    every: float | None = None,
+    model: str | None = None,
+    method: str = "search",
+    objective: str | None = None,
+    kinds: str | Iterable[str] | None = None,
+    top: int = 10,
+    check: str = "dc",
+    time_limit: float | None = None,
+    seed: int = 0,
+    **options: Unpack[Options],
+) -> Generator[Update, None, None]:
+    """`rank` at each instant of a recording, or at the newest of the stream `tcp://HOST:PORT[/IDCODE]`.
+
+    Updates are at least `every` seconds apart. A stream's never end, and are marked stale while it is down;
+    closing the generator closes the connection. The other arguments are those of `rank`.
+    """
+    every_s = 0.0 if every is None else number("every", every, above=0)
+    method, check = choice("method", method, METHODS), choice("check", check or "none", (*PHYSICS, "none"))
+    time_limit_s(method, time_limit, None)
+    study = Study(case, Settings.of(options))
+    grid, settings = study.need_grid("--pmu"), study.settings
+    arguments: dict[str, Any] = {
+        "k": k,
+        "model": model,
+        "objective": objective,
+        "kinds": kinds if kinds is None or isinstance(kinds, str) else list(kinds),
+        "top": top,
+        "seed": seed,
+    }
+    if is_address(pmu):
+        ticks = Live(grid, settings, str(pmu), channels).ticks(every_s)
+        # This finds wrong arguments at once, and loads the kernels before the first frame waits for them.
+        with contextlib.suppress(PowerFlowError):
+            rank(study, method="greedy", check="none", **arguments)
+    else:
+        ticks = replay(grid, settings, pmu, channels, every_s)
+    arguments |= {"method": method, "check": check, "time_limit": time_limit}
+    return _updates(ticks, settings, arguments, live=is_address(pmu))
+
+
+def _updates(
+    ticks: Generator[Tick, None, None], settings: Settings, arguments: dict[str, Any], *, live: bool
+) -> Generator[Update, None, None]:
+    good = Update(time=None, stale=True, age_s=None)
+    with contextlib.closing(ticks):
+        for tick in ticks:
+            started_s, problem = time.monotonic(), tick.problem
+            if tick.estimate is not None:
+                try:
+                    good = _ranked(tick, tick.estimate, good, settings, arguments)
+                except PowerFlowError as error:
+                    problem = str(error)
+            waited_s = time.monotonic() - started_s if live else 0.0
+            age_s = None if tick.age_s is None or good.ranking is None else tick.age_s + waited_s
+            update = replace(good, time=tick.time or good.time, age_s=age_s, dropped=tick.dropped)
+            if problem:
+                warnings = (f"No new data: {problem}", *good.warnings)
+                update = replace(update, stale=True, entered=(), left=(), warnings=warnings)
+            yield update
+
+
+def _ranked(
+    tick: Tick, estimate: Estimate, last: Update, settings: Settings, arguments: dict[str, Any]
+) -> Update:
+    study = Study(estimate.snapshot, settings)
+    ranking = rank(study, **arguments)
+    before, now = ([row.outages for row in rows] for rows in (last.contingencies, ranking))
+    summary = estimate.snapshot.warnings[0]
+    return Update(
+        time=tick.time,
+        stale=False,
+        age_s=tick.age_s,
+        observed=estimate.observed,
+        rejected=estimate.rejected,
+        opened=estimate.opened,
+        entered=tuple(outages for outages in now if outages not in before)
+        if last.ranking is not None
+        else (),
+        left=tuple(outages for outages in before if outages not in now),
+        near_limit=_near_limit(study),
+        ranking=ranking,
+        warnings=tuple(warning for warning in ranking.warnings if warning != summary),
+    )
+
+
+def _near_limit(study: Study) -> tuple[Loading, ...]:
+    given = study.given_network
+    limit_mw = np.where(np.isfinite(given.limit_mw), given.limit_mw, study.network.limit_mw)
+    return most_loaded(given, limit_mw, given.catalog.exists & (given.catalog.kind == Kind.LINE), _NEAR_LIMIT)
+
+
+class SimulatedPmus:
+    """PMUs on a case whose load drifts. The arguments are the flags of `gridfall pmu-sim`."""
+
+    def __init__(
+        self,
+        case: Case,
+        *,
+        rate: int = 30,
+        coverage: float = 1.0,
+        noise: float = 0.001,
+        drift: float = 0.02,
+        trip: str | Iterable[str] = (),
+        trip_at: float = 5.0,
+        breakers: bool = True,
+        seed: int = 0,
+    ) -> None:
+        tripped = tuple(trip.replace(",", " ").split() if isinstance(trip, str) else trip)
+        scenario = Scenario(rate, coverage, noise, drift, tripped, trip_at, breakers, seed)
+        self._simulator = Simulator(Study(case).need_grid("Simulating PMUs"), scenario)
+
+    def write_csv(self, path: File, seconds: float = 10.0) -> None:
+        """A recording with a row for each instant, which needs no channel map."""
+        write_whole(path, (line.encode() for line in csv_lines(self._simulator, self._frames(seconds))))
+
+    @contextlib.contextmanager
+    def serve(self, port: int = 0) -> Iterator[str]:
+        """Serve C37.118 on 127.0.0.1 while the block runs, and give the address. Port 0 is any free one.
+
+        Simulated time begins when the first client asks for data.
+        """
+        number("port", whole_number("port", port, at_least=0), at_most=0xFFFF)
+        stream = Stream(self._simulator)
+        with contextlib.closing(Server(stream.configuration, port)) as server:
+            server.start(stream.body)
+            yield f"tcp://{LOOPBACK}:{server.port}"
+
+    def _frames(self, seconds: float) -> int:
+        return math.ceil(number("seconds", seconds, above=0) * self._simulator.scenario.rate - 1e-9) or 1

@@ -1,0 +1,103 @@
+"""A recording or a live stream as estimates, and as word that there are none."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Generator
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from gridfall.errors import GridfallError, InputError
+from gridfall.grid import Grid
+from gridfall.io.text import File
+from gridfall.pmu.c37.client import Client, parse_address
+from gridfall.pmu.channel_map import read_channel_map
+from gridfall.pmu.estimator import Estimate, Estimator
+from gridfall.pmu.live import Wiring
+from gridfall.pmu.recorded import open_recording, spaced
+from gridfall.settings import Settings
+
+_STALE_S: Final = 1.0
+"""Data are stale after this long, or after three of the stream's intervals if that is longer."""
+
+
+class Tick(NamedTuple):
+    time: str | None
+    estimate: Estimate | None
+    """None where the last estimate has become stale."""
+    age_s: float | None
+    """Of the data behind the newest estimate."""
+    dropped: int = 0
+    problem: str = ""
+
+
+def replay(
+    grid: Grid, settings: Settings, path: File, channel_map: File | None, every_s: float
+) -> Generator[Tick, None, None]:
+    estimator = Estimator(grid, settings)
+    good_s: float | None = None
+    for seconds, reading in spaced(open_recording(grid, path, channel_map), estimator, every_s):
+        estimate, problem = None, ""
+        try:
+            estimate, good_s = estimator.estimate(reading), seconds
+        except GridfallError as error:
+            if good_s is None and np.isfinite(reading.phasors_pu).any():
+                raise InputError(error.cause, file=path) if isinstance(error, InputError) else error from None
+            problem = str(error)
+        age_s = None if good_s is None else abs(seconds - good_s)
+        yield Tick(reading.time, estimate, age_s, problem=problem)
+    if good_s is None:
+        raise InputError("the recording holds no phasors.", file=path)
+
+
+class Live:
+    """Always the newest instant. Without usable data there is a tick each second, which says why."""
+
+    def __init__(self, grid: Grid, settings: Settings, source: str, channel_map: File | None) -> None:
+        self._grid, self._source, self._address = grid, source, parse_address(source)
+        self._map = None if channel_map is None else read_channel_map(channel_map, grid)
+        self._estimator = Estimator(grid, settings)
+        self._wiring: Wiring | None = None
+        self._good_s: float | None = None
+        self._dropped = 0
+
+    def ticks(self, every_s: float) -> Generator[Tick, None, None]:
+        with contextlib.closing(Client(self._address)) as client:
+            due_s = time.monotonic() + _STALE_S
+            while True:
+                tick = self._next(client, due_s)
+                started_s = time.monotonic()
+                yield tick
+                due_s = started_s + self._patience_s()
+                time.sleep(max(started_s + every_s - time.monotonic(), 0.0))
+
+    def _patience_s(self) -> float:
+        return max(_STALE_S, 3 * self._wiring.configuration.interval_s if self._wiring else 0.0)
+
+    def _age_s(self) -> float | None:
+        return None if self._good_s is None else time.monotonic() - self._good_s
+
+    def _next(self, client: Client, due_s: float) -> Tick:
+        problem = ""
+        while not problem or time.monotonic() < due_s:
+            sample, dropped = client.take(max(due_s - time.monotonic(), 0.0))
+            self._dropped += dropped
+            if sample is None or time.monotonic() - sample.arrived_s > self._patience_s():
+                self._dropped += sample is not None
+                problem = problem or client.problem
+                continue
+            try:
+                if self._wiring is None or self._wiring.configuration is not sample.configuration:
+                    self._wiring = Wiring(self._grid, sample.configuration, self._map, self._source)
+                reading = self._wiring.reading(sample)
+                estimate = self._estimator.estimate(reading)
+            except GridfallError as error:
+                if self._wiring is None:
+                    raise
+                problem = getattr(error, "cause", str(error))
+                continue
+            self._good_s, dropped, self._dropped = sample.arrived_s, self._dropped, 0
+            return Tick(reading.time, estimate, self._age_s(), dropped)
+        return Tick(None, None, self._age_s(), problem=f"{self._source}: {problem}")
