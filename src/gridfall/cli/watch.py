@@ -172,7 +172,8 @@ def view(
             (row.entity, row.label, megawatts(row.flow_mw), megawatts(row.limit_mw), f"{row.loading:.0%}")
             for row in update.near_limit
         )
-        yield from ("", table(("Near its limit", "~", ">Flow MW", ">Limit MW", ">Loading"), rows))
+        yield ""
+        yield table(("Near its limit", "~", ">Flow MW", ">Limit MW", ">Loading"), rows)
 
 
 def _changes(update: Update) -> Iterator[str]:
