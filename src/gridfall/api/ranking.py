@@ -202,6 +202,7 @@ def _ranking(
         involved_sets=len(damaging),
         warnings=model.warnings + found.warnings,
         _catalog=catalog,
+        _tell=found.tell or (lambda outages: model.simulate(outages, objective)),
     )
 
 

@@ -38,8 +38,7 @@ def priority_cuts(graph: Dependencies, k: int, allowed: Bools, alone: Floats) ->
         return upstream if upstream and len(upstream[0]) == 1 else cuts[entity] + upstream
 
     def breaking(term: list[int]) -> list[Cut]:
-        members = [member for member in term if all(source[other] != member for other in term)]
-        return cuts[members[0]] if len(members) == 1 else best(cut for m in members for cut in cuts[m])
+        return cuts[term[0]] if len(term) == 1 else best(cut for member in term for cut in cuts[member])
 
     for entity in graph.order.tolist():
         if source[entity] >= 0:

@@ -35,8 +35,10 @@ class Dependencies(NamedTuple):
     """The entities that exist, each after those on which it depends, as far as cycles allow."""
 
     def terms(self, entity: int) -> list[list[int]]:
+        """Without the sources of their lines, which add nothing: a line fails with its source."""
         bounds = self.member_start[self.term_start[entity] : self.term_start[entity + 1] + 1].tolist()
-        return [self.member[first:last].tolist() for first, last in pairwise(bounds)]
+        terms = [self.member[first:last].tolist() for first, last in pairwise(bounds)]
+        return [term[:1] if len(term) == 2 and self.source[term[0]] == term[1] else term for term in terms]
 
 
 def dependencies_of(case: Network | Relations) -> Dependencies:

@@ -99,6 +99,19 @@ def flows_of(network: Network, depth: Ints, settings: Settings) -> Flows:
     )
 
 
+def ceilings_mw(graph: Flows) -> Floats:
+    """The most that each arc or node can ever carry: all the positive demand downstream of it."""
+    most_mw, reached = np.zeros(len(graph.share)), dict[int, set[int]]()
+    demand_mw = graph.demand_mw.clip(min=0.0)
+    for node in graph.order[::-1].tolist():
+        arcs = graph.out_arc[graph.out_start[node] : graph.out_start[node + 1]]
+        arcs = arcs[graph.share[arcs] > 0]
+        most_mw[arcs] = most_mw[graph.target[arcs]]
+        reached[node] = {node}.union(*(reached[bus] for bus in graph.target[arcs].tolist()))
+        most_mw[node] = demand_mw[list(reached[node])].sum()
+    return most_mw
+
+
 def _pools(network: Network, units: Ints) -> Ints:
     joined = network.source >= 0
     island = components(len(joined), network.source[joined], network.target[joined], strong=False)

@@ -74,14 +74,20 @@ class LogicModel:
         picks = self._pick(goal, goal.k, failed)[0].tolist()
         return [tuple(sorted(picks[:size])) for size in range(1, len(picks) + 1)]
 
+    def killers(self, goal: Goal) -> Ints:
+        """For each entity, a candidate that kills it and is in no other's kill set; -1 if there is none."""
+        return self._pick(goal, 1, ())[1]
+
     def seeds(self, goal: Goal, run: Run) -> list[Outages]:
         alone = self.score(np.arange(len(self.catalog))[:, None], goal.objective)[:, goal.objective]
         return self.greedy(goal) + priority_cuts(self.graph, goal.k, self.allowed(goal), alone)
 
     def partners(self, outages: Sequence[int], goal: Goal) -> Ints:
-        """What kills most, given these failures; of each kill set only the root."""
+        """What kills most, given these failures; the roots of kill sets, and the heads of the largest."""
         killer = self._pick(goal, 1, outages)[1]
         reached = killer >= 0
         gain = np.bincount(killer[reached], self.weight(goal.objective)[reached] + 1e-6, len(killer))
         roots = np.flatnonzero(gain)
-        return roots[np.argsort(-gain[roots], kind="stable")[:300]]
+        roots, order = roots[np.argsort(-gain[roots], kind="stable")[:300]], self.graph.order
+        heads = [order[killer[order] == root][1:13] for root in roots[:2]]
+        return np.concatenate((roots[:16], *heads, roots[16:]))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, overload
 
 from gridfall.results.base import Record, Result, Table
+from gridfall.results.cascade import Cascade
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,14 @@ class Ranking(Result):
     physics_alert: PhysicsAlert | None = None
     warnings: tuple[str, ...] = ()
     _catalog: Any = field(default=None, repr=False, compare=False)
+    _tell: Any = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_tell": None}
+
+    def _cascade(self, index: int) -> Cascade:
+        """The very cascade whose damage that row shows."""
+        return self._tell(self._catalog.find_all(self[index].outages))
 
     def to_text(self, format: str) -> str:
         """The list as another tool reads it: "con" (PSS/E), "matpower" or "powsybl"."""

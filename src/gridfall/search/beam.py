@@ -28,7 +28,12 @@ def search(model: Model, goal: Goal, run: Run, seeds: Iterable[Outages] = ()) ->
 
     The list is never worse than the first few seeds, even if the run is stopped at once.
     """
-    ledger, seeds = Ledger(model, goal, run), list(seeds)
+    return search_in(Ledger(model, goal, run), list(seeds))
+
+
+def search_in(ledger: Ledger, seeds: list[Outages]) -> Found:
+    """The same, for a caller that goes on with the ledger."""
+    model, goal, run = ledger.model, ledger.goal, ledger.run
     ledger.add(seeds[:_ALWAYS_SETTLED], run=Run())
     ledger.add(seeds[_ALWAYS_SETTLED:])
     singles = score_singles(ledger)
@@ -40,6 +45,7 @@ def search(model: Model, goal: Goal, run: Run, seeds: Iterable[Outages] = ()) ->
     if size < goal.k or largest is None:
         _Beam(ledger, size).widen()
         return ledger.found(also=seeds[:_ALWAYS_SETTLED])
+    ledger.is_complete = True
     if model.score_is_final:
         return ledger.found(largest)
     if set_count(len(goal.candidates), goal.k) > _SETTLE_ALL:

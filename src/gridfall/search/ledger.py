@@ -79,6 +79,8 @@ class Ledger:
     def __init__(self, model: Model, goal: Goal, run: Run) -> None:
         self.model, self.goal, self.run = model, goal, run
         self.work_us = 0.0
+        self.is_complete = False
+        """Whether every set of up to k has been scored."""
         self._mean_us: dict[int, float] = {}
         self._kept: dict[int, tuple[Ints, Floats]] = {}
         self._scored: dict[Outages, Damage] = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Final, NamedTuple, Protocol, TypeAlias
 
@@ -91,6 +91,8 @@ class Found(NamedTuple):
     damaging: Sequence[Outages] = ()
     """More of the worst sets met, for counting the elements that they share."""
     warnings: tuple[str, ...] = ()
+    tell: Callable[[Outages], Cascade] | None = None
+    """The cascade of a ranked set, where the method knows a worse one than the model's `simulate`."""
 
 
 def as_rows(sets: Sequence[Sequence[int]], width: int = 1) -> Ints:

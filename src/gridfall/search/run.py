@@ -102,6 +102,10 @@ class Run:
             cls(time_limit_s) if observer is None else cls(time_limit_s, observer.show, observer.stop_event())
         )
 
+    def part(self, seconds: float) -> Run:
+        """For one stage of the work: it may run out of its own time without stopping this run."""
+        return Run(min(seconds, self.seconds_left), self._progress, self._stop)
+
     @property
     def seconds_left(self) -> float:
         return max(self._deadline - time.monotonic(), 0.0)

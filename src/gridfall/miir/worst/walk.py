@@ -44,6 +44,11 @@ class Walk:
         self._room = _MEMORY_BYTES / (len(weight) + 600)
         self._visit = self._width = 0
 
+    @property
+    def size(self) -> int:
+        """The number of states that it remembers."""
+        return len(self._nodes)
+
     def outcomes(self, sets: Ints, effort_us: float) -> tuple[Bools, Floats]:
         """For each row of outages, its first state that waits for a choice, as `appraise` leaves it."""
         graph = self._graph

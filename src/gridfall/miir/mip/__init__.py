@@ -1,0 +1,1 @@
+"""The paper's time-indexed mixed integer program, on HiGHS."""
