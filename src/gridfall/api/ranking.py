@@ -110,7 +110,7 @@ def _candidates(
 
 def _find(study: Study, model: Model, goal: Goal, run: Run, method: str, write_model: File | None) -> Found:
     if method == "greedy":
-        return _listed(model, goal, _paper_view(study, model).logic.greedy(goal))
+        return _listed(model, goal, paper_view(study, model).logic.greedy(goal))
     if model.name in PHYSICS:
         return _find_by_physics(study, model, goal, run, method)
     if method == "exact" and model.name == "logic":
@@ -121,7 +121,7 @@ def _find(study: Study, model: Model, goal: Goal, run: Run, method: str, write_m
     if method == "exact":
         from gridfall.miir.worst.proof import prove_ranking
 
-        return prove_ranking(study.miir, goal, run, found)
+        return prove_ranking(study.miir, goal, run, found)._replace(by_size=found.by_size)
     if method == "mip":
         from gridfall.miir.mip.solve import rank_by_mip
 
@@ -136,7 +136,7 @@ def _find_by_physics(study: Study, model: Model, goal: Goal, run: Run, method: s
 
     if method == "mip":
         raise InputError(f"the paper's program has no {model.name} physics; use --method exact or search.")
-    paper = _paper_view(study, model)
+    paper = paper_view(study, model)
     greedy = paper.logic.greedy(goal)
 
     def seeds() -> list[Outages]:
@@ -148,7 +148,7 @@ def _find_by_physics(study: Study, model: Model, goal: Goal, run: Run, method: s
     return found._replace(ranked=ranked)
 
 
-def _paper_view(study: Study, model: Model) -> Study:
+def paper_view(study: Study, model: Model) -> Study:
     """The study whose relations suggest sets. The dc model does without an AC solution."""
     try:
         study.logic  # noqa: B018
@@ -202,6 +202,7 @@ def _ranking(
         involved_sets=len(damaging),
         warnings=model.warnings + found.warnings,
         _catalog=catalog,
+        _by_size=tuple(found.by_size),
         _tell=found.tell or (lambda outages: model.simulate(outages, objective)),
     )
 

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import typer
 
 from gridfall.cli import INTERRUPTED
+from gridfall.results.wording import counted as counted
+from gridfall.results.wording import megawatts as megawatts
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -67,14 +69,6 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     for row in rows:
         shown.add_row(*map(text, row))
     return shown
-
-
-def megawatts(value: float | None) -> str:
-    return "" if value is None else f"{round(value, 1) + 0.0:,.1f}"
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def check_writable(path: str | None) -> None:

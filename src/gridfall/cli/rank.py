@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +9,7 @@ import gridfall
 from gridfall.cli import options as flags
 from gridfall.cli.output import Writer, check_writable, counted, megawatts, table, text
 from gridfall.cli.progress import observed
+from gridfall.results.wording import command_line, damage_text
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -46,7 +46,7 @@ def command(
     """List the sets of up to K outages that do the most damage."""
     from gridfall.api.study import Study
 
-    again = _command_line(case, k=k, model="dc", kinds=kinds, **options)
+    again = command_line("rank", case, k=k, model="dc", kinds=kinds, **options)
     writer: Writer[Ranking] = Writer(format, output, lambda ranking: view(ranking, again), _LISTS)
     check_writable(write_model)
     with observed():
@@ -67,18 +67,6 @@ def command(
             write_model=write_model,
         )
     writer.write(ranking)
-
-
-def _command_line(case: str, k: int, **options: Any) -> str:
-    words = ["gridfall", "rank", f"./{case}" if case.startswith("-") else case, "-k", str(k)]
-    for name, value in options.items():
-        if value is not None:
-            words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
-    return shlex.join(words)
-
-
-def damage_text(value: float, objective: str) -> str:
-    return f"{megawatts(value)} MW" if objective == "mw" else counted(int(value), "entity", "entities")
 
 
 def view(ranking: Ranking, dc_command: str) -> Iterator[RenderableType]:

@@ -10,7 +10,8 @@ import gridfall
 from gridfall.cli import options as flags
 from gridfall.cli.output import Writer, check_writable, counted, megawatts, table, text
 from gridfall.cli.progress import observed
-from gridfall.cli.rank import STOPPED, damage_text
+from gridfall.cli.rank import STOPPED
+from gridfall.results.wording import CAUSES, damage_text
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -19,14 +20,6 @@ if TYPE_CHECKING:
 
 _ROWS = 12
 """Of one step, or one table."""
-_CAUSES = {
-    "initial": "initial outage",
-    "dependency": "lost all it depends on",
-    "source": "lost its source",
-    "island": "its island went dark",
-    "surplus": "tripped for surplus",
-    "collapse": "voltage collapse",
-}
 
 
 @flags.with_options(flags.STUDY)
@@ -115,7 +108,7 @@ def _step_rows(events: list[Event], unit: str) -> list[tuple[str, str, str, str]
         rows.append((f"{len(rest):,} more", "", "see --format csv", megawatts(lost_mw or None)))
     if carried:
         names = ", ".join(event.entity for event in carried[:4]) + (", ..." if len(carried) > 4 else "")
-        why = _CAUSES["source"] if len(carried) == 1 else "lost their source"
+        why = CAUSES["source"] if len(carried) == 1 else "lost their source"
         lost_mw = sum(event.lost_mw for event in carried)
         what = (
             (carried[0].entity, carried[0].label) if len(carried) == 1 else (f"{len(carried):,} more", names)
@@ -126,7 +119,7 @@ def _step_rows(events: list[Event], unit: str) -> list[tuple[str, str, str, str]
 
 def _why(event: Event, unit: str) -> str:
     if event.flow_mw is None or event.limit_mw is None:
-        return _CAUSES.get(event.cause, event.cause)
+        return CAUSES.get(event.cause, event.cause)
     digits = 1 if event.flow_mw - event.limit_mw > 0.1 else 2
     return f"overload: {event.flow_mw:,.{digits}f} > {event.limit_mw:,.{digits}f} {unit}"
 

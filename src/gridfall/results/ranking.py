@@ -74,6 +74,7 @@ class Ranking(Result):
     physics_alert: PhysicsAlert | None = None
     warnings: tuple[str, ...] = ()
     _catalog: Any = field(default=None, repr=False, compare=False)
+    _by_size: tuple[tuple[int, ...], ...] = field(default=(), repr=False, compare=False)
     _tell: Any = field(default=None, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:

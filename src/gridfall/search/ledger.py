@@ -160,7 +160,8 @@ class Ledger:
             ranked = sift([*sets, *also], self.settled, objective, top)
         damaging = list(dict.fromkeys([outages for outages, _ in ranked] + sets))[: max(top, DAMAGING)]
         bound = everything(self.model, objective) if upper_bound is None else upper_bound
-        return Found(ranked[:top], bound, damaging)
+        by_size = [as_outages(row) for size in sorted(self._kept) for row in self.best(size, 1)[0]]
+        return Found(ranked[:top], bound, damaging, by_size=by_size)
 
     def settled(self, sets: list[Outages]) -> list[Damage]:
         """What `simulate` reports for each. It goes on when the run is stopped, as a list needs it."""

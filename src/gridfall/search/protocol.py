@@ -93,6 +93,8 @@ class Found(NamedTuple):
     warnings: tuple[str, ...] = ()
     tell: Callable[[Outages], Cascade] | None = None
     """The cascade of a ranked set, where the method knows a worse one than the model's `simulate`."""
+    by_size: Sequence[Outages] = ()
+    """The worst set of each size that was met on the way."""
 
 
 def as_rows(sets: Sequence[Sequence[int]], width: int = 1) -> Ints:
