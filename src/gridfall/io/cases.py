@@ -13,6 +13,7 @@ from gridfall.errors import InputError
 from gridfall.grid import Grid, few
 from gridfall.io.grids import formats, matpower
 from gridfall.io.grids.archives import Member, members
+from gridfall.io.grids.cgmes.convert import parse_cgmes
 from gridfall.io.grids.mat_file import looks_like_mat, mat_variables
 from gridfall.io.grids.pandapower import convert as pandapower
 from gridfall.io.grids.pandapower.tables import is_network
@@ -78,7 +79,7 @@ def _read_file(file: Member) -> Grid | Network | Relations:
     if not text or text.isspace():
         raise InputError("the file is empty.", file=file.name)
     if formats.is_cgmes_profile(text):
-        return formats.read_cgmes([(file.name, text)], file.name)
+        return parse_cgmes([(file.name, text)], file.name)
     if reader := _reader(text) or _BY_SUFFIX.get(PurePath(file.name).suffix.lower()):
         return reader(text, file.name)
     raise InputError(
@@ -91,7 +92,7 @@ def _read_archive(files: list[Member], path: str) -> Grid | Network | Relations:
     """The profiles of one CGMES model, or one case among other files."""
     texts = [(file.name, _text_or_nothing(file)) for file in files]
     if profiles := [(name, text) for name, text in texts if formats.is_cgmes_profile(text)]:
-        return formats.read_cgmes(profiles, path)
+        return parse_cgmes(profiles, path)
     cases = [
         file
         for file, (_, text) in zip(files, texts, strict=True)

@@ -39,6 +39,7 @@ class Tables(NamedTuple):
     """Of each closed switch between two buses: what it is, and their numbers."""
     regulators: Sequence[Regulator] = ()
     star_points: Sequence[int] = ()
+    tie_points: Sequence[int] = ()
     warnings: Sequence[str] = ()
 
 
@@ -60,6 +61,7 @@ def build(tables: Tables, file: str) -> Grid:
         _injections(tables, file),
         warnings=tuple(tables.warnings),
         star_points=tuple(tables.star_points),
+        tie_points=tuple(tables.tie_points),
         regulators=_regulators(tables, file),
     )
     ends = [(what, number) for what, start, end in tables.couplers for number in (start, end)]

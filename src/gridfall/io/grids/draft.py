@@ -95,6 +95,7 @@ class Draft:
         self.injections: list[tuple[str, int, complex]] = []
         self.couplers: list[tuple[str, int, int]] = []
         self.regulators: list[Regulator] = []
+        self.tie_points: set[int] = set()
         self._buses: dict[int, Bus] = {}
         self._highest = 0
         self._demand_mva: dict[int, complex] = {}
@@ -184,6 +185,7 @@ class Draft:
             self.couplers,
             self.regulators,
             star_points,
+            sorted(self.tie_points),
             [warning.format(few(names)) for warning, names in self._notes.items()],
         )
         return build(tables, self.file)

@@ -29,10 +29,6 @@ def is_cgmes_profile(text: str) -> bool:
     return root_element(text) == "RDF"
 
 
-def read_cgmes(profiles: list[tuple[str, str]], file: str) -> Grid:
-    return powerio.to_grid(parse.parse_cgmes(profiles, file))
-
-
 def grid_reader(text: str) -> Reader | None:
     """The formats whose marks are the least likely to turn up in a title or a comment come first."""
     readers: tuple[tuple[Callable[[str], bool], Reader], ...] = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from gridfall.errors import InputError
@@ -42,10 +43,10 @@ class Record(NamedTuple):
 
     def bound(self, name: str, default: float) -> float:
         """A limit or a coordinate, for which an infinite value means that there is none."""
-        value = self.fields.get(name)
-        return (
-            default if isinstance(value, float) and not abs(value) < _LARGEST else self.number(name, default)
-        )
+        with suppress(TypeError, ValueError, OverflowError):
+            if not abs(float(self.fields.get(name, default))) < _LARGEST:
+                return default
+        return self.number(name, default)
 
     def positive(self, name: str, default: float | None = None) -> float:
         number = self.number(name, default)

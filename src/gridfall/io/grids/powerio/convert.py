@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 from gridfall.grid import BusType, Grid
@@ -23,27 +21,22 @@ class _Converter:
     def __init__(self, document: Document) -> None:
         self._document = document
         self._format = document.network["source_format"]
-        self._has_ids = self._format in ("xiidm", "cgmes")
         self._details = Details(document)
         self._draft = Draft(document.file, float(document.network["base_mva"]))
         self._bus_names = {row["id"]: row.get("name") or "" for row in document("buses")}
-        self._boundary = self._boundary_buses()
-        self._lines_at = Counter(
-            row[end] for row in document("branches") if row["in_service"] for end in ("from", "to")
-        )
+        if self._format == "ucte":
+            self._draft.tie_points |= {
+                number for number, name in self._bus_names.items() if name.startswith("X")
+            }
         self._dangling = {
             local_id(row): row for row in document.detail("boundary_lines") if row.get("calculation_load")
         }
-        self._outer_ends: list[int] = []
         self._stand_ins = {local_id(row, "calculation_generator") for row in self._dangling.values()} - {""}
 
     def grid(self) -> Grid:
         document, draft = self._document, self._draft
-        used = {row[end] for row in document("branches") + document("switches") for end in ("from", "to")}
-        unused = self._boundary - used  # boundary files list the tie points of a whole continent
         for row in document("buses"):
-            if row["id"] not in unused:
-                draft.add_bus(self._bus(self._record(row, f"bus {row['id']}")))
+            draft.add_bus(self._bus(self._record(row, f"bus {row['id']}")))
         adders = {
             "branches": self._add_branch,
             "loads": self._add_load,
@@ -54,23 +47,17 @@ class _Converter:
         }
         for table, add in adders.items():
             for row in document(table):
-                if row.get("bus") not in unused:
-                    add(self._record(row, self._details.name(row.get("uid") or table)))
+                add(self._record(row, self._details.name(row.get("uid") or table)))
         draft.couplers += [
             (f"switch {row['uid']}", row["from"], row["to"]) for row in document("switches") if row["closed"]
         ]
+        for repair in document.repairs:
+            draft.note("While reading: {}.", repair)
         add_devices(draft, document, self._details)
-        return replace(draft.finish(), tie_points=(*sorted(self._boundary - unused), *self._outer_ends))
+        return draft.finish()
 
     def _record(self, row: dict[str, Any], what: str) -> Record:
         return Record(row, what, self._document.file)
-
-    def _boundary_buses(self) -> set[int]:
-        """Tie points: UCTE's X nodes, and the nodes of a CGMES model that lie in no voltage level."""
-        if self._format == "ucte":
-            return {number for number, name in self._bus_names.items() if name.startswith("X")}
-        inside = {bus for level in self._document.detail("voltage_levels") for bus in level.get("buses", ())}
-        return self._bus_names.keys() - inside if self._format == "cgmes" and inside else set()
 
     def _bus(self, row: Record) -> Bus:
         kind = BusType.ISOLATED if row.text("kind") == "ISOLATED" else BusType.PQ
@@ -114,9 +101,9 @@ class _Converter:
         elif self._format == "ieee-cdf":
             letter = "T" if row.number("tap") else "L"
             line = line._replace(source_id=f"{letter}{start.number}-{end.number}-{line.circuit or 1}")
-        elif self._has_ids:
+        elif self._format == "xiidm":
             uid = row.fields["uid"]
-            ratings_mva = self._details.ratings_mva(uid, (1, 2), max(start.base_kv, end.base_kv))
+            ratings_mva = self._details.ratings_mva(uid, (1, 2))
             line = line._replace(ratings_mva=ratings_mva, name=row.what, source_id=uid)
         from_closed, to_closed = (self._details.terminal(line.source_id, side).connected for side in (1, 2))
         line = line._replace(in_service=line.in_service or from_closed != to_closed)
@@ -138,7 +125,7 @@ class _Converter:
                     shunt_from_pu=row.pair("mag_g", "mag_b") * (side == 1),
                     tap=winding.number("tap") or 1.0,
                     shift_deg=winding.number("shift"),
-                    ratings_mva=self._details.ratings_mva(uid, (side,), self._at(winding).base_kv),
+                    ratings_mva=self._details.ratings_mva(uid, (side,)),
                     in_service=row.fields["in_service"] if all(closed) else closed[side - 1],
                     name=row.what,
                     source_id=uid,
@@ -150,15 +137,13 @@ class _Converter:
     def _add_load(self, row: Record) -> None:
         if row.fields["uid"] in self._dangling:
             self._add_dangling_line(row, self._dangling[row.fields["uid"]])
-        elif row.fields["in_service"] and row.whole("bus") in self._boundary:
+        elif row.fields["in_service"] and row.whole("bus") in self._draft.tie_points:
             self._add_exchange(row, -row.pair("p", "q"))
         elif row.fields["in_service"]:
             self._draft.add_demand(self._at(row), row.pair("p", "q"))
 
     def _add_exchange(self, row: Record, mva: complex) -> None:
-        """Where a CGMES model holds both sides of a tie point, the lines carry the exchange."""
-        if self._format != "cgmes" or self._lines_at[row.whole("bus")] < 2:
-            self._draft.injections.append((row.what, row.whole("bus"), mva))
+        self._draft.injections.append((row.what, row.whole("bus"), mva))
 
     def _add_dangling_line(self, load: Record, fields: dict[str, Any]) -> None:
         """XIIDM's line to a tie point, of which powerio keeps only the power."""
@@ -168,11 +153,11 @@ class _Converter:
         outer = draft.add_numbered(
             inner._replace(name=row.text("pairing_key", f"end of {row.what}"), type=kind)
         )
-        self._outer_ends.append(outer)
+        draft.tie_points.add(outer)
         base_ohm = draft.base_kv(inner, row.what) ** 2 / draft.base_mva
         z_pu = row.pair("resistance_ohm", "reactance_ohm") / base_ohm
         shunt_pu = row.pair("conductance_siemens", "susceptance_siemens") * base_ohm
-        ratings_mva = self._details.ratings_mva(uid, (1,), inner.base_kv)
+        ratings_mva = self._details.ratings_mva(uid, (1,))
         draft.lines.append(
             Line(inner.number, outer, z_pu, shunt_pu, ratings_mva=ratings_mva, name=row.what, source_id=uid)
         )
@@ -193,7 +178,7 @@ class _Converter:
         bus, in_service = self._at(row), row.fields["in_service"]
         if row.fields["uid"] in self._stand_ins:
             return
-        if bus.number in self._boundary:
+        if bus.number in self._draft.tie_points:
             self._add_exchange(row, row.pair("pg", "qg") * in_service)
             return
         bounds = (limit(row, "pmax", 1), limit(row, "qmin", -1), limit(row, "qmax", 1))
@@ -220,4 +205,4 @@ class _Converter:
             return unit._replace(source_id=f"{self._bus_names[unit.bus]:8}_generator")
         if self._format == "ieee-cdf":
             return unit._replace(source_id=f"B{unit.bus}-G")
-        return unit._replace(name=row.what, source_id=row.fields["uid"]) if self._has_ids else unit
+        return unit._replace(name=row.what, source_id=row.fields["uid"]) if self._format == "xiidm" else unit

@@ -1,14 +1,12 @@
-"""What XIIDM and CGMES say beyond the element lists: names, terminals and limits."""
+"""What XIIDM says beyond the element lists: names, terminals and limits."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gridfall.io.grids.powerio.parse import Document
-
-_NO_LIMIT = 1e9
+from gridfall.io.grids.ratings import mva_per_ampere, ratings_mva
 
 
 class Terminal(NamedTuple):
@@ -46,7 +44,6 @@ class Details:
             local_id(row): [(local_id(row, f"boundary_line{n}"), 1) for n in (1, 2)]
             for row in document.detail("tie_lines")
         }
-        self._is_xiidm = document.network["source_format"] == "xiidm"
 
     def name(self, uid: str) -> str:
         return self._names.get(uid, uid)
@@ -55,30 +52,19 @@ class Details:
         key = self._halves[uid][side - 1] if uid in self._halves else (uid, side)
         return self._terminals.get(key, Terminal(None, True, None))
 
-    def ratings_mva(self, uid: str, sides: Sequence[int], default_kv: float) -> list[float]:
-        """The permanent limit, then the longest and the shortest temporary one; the lowest of all sides."""
-        found = [[math.inf] * 3]
+    def ratings_mva(self, uid: str, sides: Sequence[int]) -> list[float]:
+        found = []
         for key in self._halves.get(uid) or [(uid, side) for side in sides]:
-            groups = self._limits.get(key, [])
-            mva_per_ampere = math.sqrt(3) * (self.terminal(*key).kv or default_kv) / 1000
-            scales = {"current_limits": mva_per_ampere, "active_power_limits": 1, "apparent_power_limits": 1}
-            for group in groups:
-                if group.get("selected") or not self._is_xiidm:
+            per_ampere = mva_per_ampere(self.terminal(*key).kv or 0.0)
+            scales = {"current_limits": per_ampere, "active_power_limits": 1, "apparent_power_limits": 1}
+            for group in self._limits.get(key, []):
+                if group.get("selected"):
                     found += [
-                        _levels(group[kind], scale) for kind, scale in scales.items() if group.get(kind)
+                        _scaled(group[kind], scale) for kind, scale in scales.items() if group.get(kind)
                     ]
-        permanent, *temporary = (min(column) for column in zip(*found, strict=True))
-        if math.isinf(permanent):
-            return [0.0, 0.0, 0.0]
-        return [permanent, *(mva if mva > permanent else 0.0 for mva in temporary)]
+        return ratings_mva(found)
 
 
-def _levels(limits: dict[str, Any], scale: float) -> list[float]:
-    permanent = float(limits.get("permanent_limit") or math.inf)
-    higher = sorted(
-        value
-        for limit in limits.get("temporary_limits", ())
-        if limit["acceptable_duration_seconds"] > 0 and not limit["fictitious"]
-        if permanent < (value := float(limit["value"])) < _NO_LIMIT
-    ) or [permanent]
-    return [value * scale if value < _NO_LIMIT else math.inf for value in (permanent, higher[0], higher[-1])]
+def _scaled(limits: dict[str, Any], scale: float) -> tuple[float, list[float]]:
+    temporary = [limit["value"] for limit in limits.get("temporary_limits", ()) if not limit["fictitious"]]
+    return float(limits.get("permanent_limit") or 0.0) * scale, [float(value) * scale for value in temporary]

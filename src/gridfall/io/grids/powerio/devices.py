@@ -1,4 +1,4 @@
-"""The var compensators and DC converters of XIIDM and CGMES."""
+"""The var compensators and DC converters of XIIDM."""
 
 from __future__ import annotations
 
@@ -59,11 +59,10 @@ def _add_dc_line(draft: Draft, row: Record) -> None:
 
 def _add_lone_converter(draft: Draft, row: Record, bus: int | None) -> None:
     """Of a DC grid, which is not solved: only a converter whose power the file states is known."""
-    field = next(filter(row.has, ("active_power_at_pcc_mw", "target_active_power_mw")), None)
-    if bus is None or field is None:
+    if bus is None or not row.has("target_active_power_mw"):
         draft.note(LEFT_OUT, f"converter {row.what}")
     else:
-        _add_converter(draft, row, draft.bus(bus, row.what), -row.number(field))
+        _add_converter(draft, row, draft.bus(bus, row.what), -row.number("target_active_power_mw"))
 
 
 def _add_converter(draft: Draft, row: Record, bus: Bus, mw: float) -> None:
@@ -71,8 +70,6 @@ def _add_converter(draft: Draft, row: Record, bus: Bus, mw: float) -> None:
     if row.fields.get("voltage_regulator_on"):
         set_point_pu = row.number("voltage_setpoint_kv") / draft.base_kv(bus, row.what)
         draft.regulators.append(Regulator(row.what, bus.number, set_point_pu))
-    elif row.has("reactive_power_at_pcc_mvar"):
-        mvar = -row.number("reactive_power_at_pcc_mvar")
     elif row.bound("power_factor", 0.0):
         mvar = -abs(mw) * math.tan(math.acos(min(abs(row.number("power_factor")), 1.0)))
     else:

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import io
 import json
 import re
-import zipfile
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gridfall.errors import InputError
@@ -17,6 +14,7 @@ _UCTE = re.compile(r"^##N[ \t]*+$", re.MULTILINE)
 _CDF = re.compile(r"^[ \t]*+BUS DATA FOLLOW", re.MULTILINE | re.IGNORECASE)
 _CDF_END = re.compile(r"^[ \t]*+-999", re.MULTILINE)
 _DAMAGE = ("SOURCE_MALFORMED", "TRUNCATED")
+_REPAIRS = ("VALUE_SUBSTITUTED", "RECORD_IGNORED", "REFERENCE_DROPPED")
 _HEAD_CHARACTERS = 2**16
 
 
@@ -24,6 +22,8 @@ class Document(NamedTuple):
     network: dict[str, Any]
     """powerio's balanced network, in its JSON form."""
     slack_is_guessed: bool
+    repairs: list[str]
+    """What powerio changed or passed over, in its words."""
     file: str
 
     def __call__(self, table: str) -> list[dict[str, Any]]:
@@ -31,7 +31,7 @@ class Document(NamedTuple):
         return self.network.get(table) or []
 
     def detail(self, table: str) -> list[dict[str, Any]]:
-        """The rows of a list that only node-breaker formats have."""
+        """The rows of a list that only XIIDM has."""
         return (self.network.get("detailed_connectivity") or {}).get(table) or []
 
 
@@ -61,30 +61,22 @@ def parse_xiidm(text: str, file: str) -> Document:
     return _parse(check_xml(text, file), "xiidm", file)
 
 
-def parse_cgmes(profiles: Sequence[tuple[str, str]], file: str) -> Document:
-    """`profiles` holds the name and the text of each XML file."""
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_STORED) as archive:
-        for number, (name, text) in enumerate(profiles, 1):
-            plain_name = re.sub(r"[^\w.-]", "_", name.rpartition("/")[2], flags=re.ASCII)[:100]
-            archive.writestr(f"{number}-{plain_name.removesuffix('.xml')}.xml", check_xml(text, name))
-    hint = " A CGMES model needs its EQ, TP and SSH files, and the boundary files, in one zip or folder."
-    return _parse(packed.getvalue(), "cgmes", file, hint)
-
-
-def _parse(data: bytes, format_name: str, file: str, hint: str = "") -> Document:
+def _parse(data: bytes, format_name: str, file: str) -> Document:
     import powerio
 
     try:
-        module = powerio.parse(
-            data, format=format_name, name="case.zip" if format_name == "cgmes" else "case"
-        )
+        module = powerio.parse(data, format=format_name, name="case")
         network = json.loads(powerio.serialize(module).text or "")["value"]["data"]
     except powerio.PowerIOError as error:
-        raise InputError(f"{_CODE.sub('', str(error))[:400].rstrip('.')}.{hint}", file=file) from None
+        raise InputError(_sentence(_CODE.sub("", str(error))), file=file) from None
     findings = module.diagnostics
     for finding in findings:
         if finding.code.endswith(_DAMAGE):
-            raise InputError(f"{finding.message[:400].rstrip('.')}.", file=file)
+            raise InputError(_sentence(finding.message), file=file)
     guessed = any("is the calculation reference" in finding.message for finding in findings)
-    return Document(network, guessed, file)
+    repairs = [finding.message[:400] for finding in findings if finding.code.endswith(_REPAIRS)]
+    return Document(network, guessed, repairs, file)
+
+
+def _sentence(message: str) -> str:
+    return f"{message[:400].rstrip('.')}."

@@ -1,0 +1,121 @@
+"""The lines and transformers of a CGMES model, with their limits."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+
+from gridfall.io.grids.cgmes.model import Model
+from gridfall.io.grids.cgmes.taps import Tap, present_tap
+from gridfall.io.grids.cgmes.topology import LINES, End, Topology
+from gridfall.io.grids.draft import Bus, Draft, Line
+from gridfall.io.grids.ratings import mva_per_ampere, ratings_mva
+from gridfall.io.grids.records import Record
+
+BRANCHES = (*LINES, "PowerTransformer")
+
+
+class Branches:
+    def __init__(self, model: Model, topology: Topology, draft: Draft) -> None:
+        self._model = model
+        self._topology = topology
+        self._draft = draft
+
+    def add_all(self) -> None:
+        for line in self._model.all(*LINES):
+            self._add_line(line)
+        for transformer in self._model.all("PowerTransformer"):
+            windings = self._model.referring(
+                "PowerTransformerEnd", "PowerTransformer", transformer.text("id")
+            )
+            windings = sorted(windings, key=lambda winding: winding.whole("endNumber", 1))
+            if len(windings) not in (2, 3):
+                raise transformer.error(f"it has {len(windings)} windings, and needs two or three.")
+            add = self._add_two_windings if len(windings) == 2 else self._add_three_windings
+            add(transformer, windings, [self._end(transformer, winding) for winding in windings])
+
+    def _end(self, transformer: Record, winding: Record) -> End:
+        terminal = self._model.follow(winding, "Terminal")
+        if terminal is None:
+            raise winding.error("its terminal is not in the model.")
+        return self._topology.end(transformer, terminal)
+
+    def _named(self, line: Line, equipment: Record, ends: Sequence[End]) -> Line:
+        ratings = ratings_mva(limits for end in ends for limits in self._limits_mva(equipment, end))
+        return line._replace(ratings_mva=ratings, name=equipment.text("name"), source_id=equipment.text("id"))
+
+    def _add(self, line: Line, equipment: Record, ends: Sequence[End]) -> None:
+        line = self._named(line, equipment, ends)
+        self._draft.add_line(line, from_closed=ends[0].connected, to_closed=ends[1].connected)
+
+    def _add_line(self, record: Record) -> None:
+        """Where the base voltages of its ends differ, a tap makes up for that."""
+        ends = self._topology.ends(record, 2)
+        from_kv, to_kv = (self._draft.base_kv(end.bus, record.what) for end in ends)
+        base_ohm = to_kv**2 / self._draft.base_mva
+        z_pu = complex(record.number("r", 0.0), record.number("x")) / base_ohm
+        shunt_pu = record.pair("gch", "bch") * base_ohm / 2
+        self._add(
+            Line(ends[0].bus.number, ends[1].bus.number, z_pu, shunt_pu, shunt_pu, to_kv / from_kv),
+            record,
+            ends,
+        )
+
+    def _section(self, winding: Record, end: End, own: Tap, both: Tap) -> Line:
+        """One end's share of the transformer, in per unit of its rated voltage."""
+        rated_kv = winding.positive("ratedU")
+        base_ohm = rated_kv**2 / self._draft.base_mva
+        return Line(
+            end.bus.number,
+            0,
+            complex(winding.number("r", 0.0) * both.r, winding.number("x", 0.0) * both.x) / base_ohm,
+            complex(winding.number("g", 0.0) * both.g, winding.number("b", 0.0) * both.b) * base_ohm,
+            tap=abs(own.ratio) * rated_kv / self._draft.base_kv(end.bus, winding.what),
+            shift_deg=math.degrees(cmath.phase(own.ratio)),
+            in_service=end.connected,
+        )
+
+    def _add_two_windings(self, transformer: Record, windings: list[Record], ends: list[End]) -> None:
+        x_ohm = sum(winding.number("x", 0.0) for winding in windings)
+        taps = [present_tap(self._model, winding, x_ohm) for winding in windings]
+        both = taps[0].times(taps[1])
+        first, second = (self._section(*each, both) for each in zip(windings, ends, taps, strict=True))
+        line = first._replace(
+            to_bus=second.from_bus,
+            z_pu=first.z_pu + second.z_pu,
+            shunt_to_pu=second.shunt_from_pu,
+            shift_deg=first.shift_deg - second.shift_deg,
+            in_service=True,
+        )
+        self._add(line.with_tap_at_to_end(second.tap), transformer, ends)
+
+    def _add_three_windings(self, transformer: Record, windings: list[Record], ends: list[End]) -> None:
+        legs = []
+        for winding, end in zip(windings, ends, strict=True):
+            tap = present_tap(self._model, winding, winding.number("x", 0.0))
+            legs.append(self._named(self._section(winding, end, tap, tap), transformer, [end]))
+        self._draft.add_three_winding(Bus(0, vm_pu=ends[0].bus.vm_pu, va_deg=ends[0].bus.va_deg), legs)
+
+    def _limits_mva(self, equipment: Record, end: End) -> Iterator[tuple[float, list[float]]]:
+        model = self._model
+        sets = model.referring("OperationalLimitSet", "Terminal", end.terminal.text("id"))
+        if equipment.text("class") in LINES:
+            of_line = model.referring("OperationalLimitSet", "Equipment", equipment.text("id"))
+            sets = sets + [each for each in of_line if not each.has("Terminal")]
+        scales = {
+            "CurrentLimit": mva_per_ampere(end.bus.base_kv),
+            "ApparentPowerLimit": 1,
+            "ActivePowerLimit": 1,
+        }
+        for kind, scale in scales.items():
+            by_type: dict[str, list[float]] = {"patl": [], "tatl": []}
+            for each in sets:
+                for limit in model.referring(kind, "OperationalLimitSet", each.text("id")):
+                    value = limit.bound("value", limit.bound("normalValue", math.inf))
+                    by_type.setdefault(self._limit_type(limit), []).append(value * scale)
+            yield min(by_type["patl"], default=math.inf), by_type["tatl"]
+
+    def _limit_type(self, limit: Record) -> str:
+        kind = self._model.follow(limit, "OperationalLimitType") or limit
+        return (kind.text("limitType") or kind.text("kind") or kind.text("name")).lower()

@@ -1,0 +1,170 @@
+"""A CGMES model to a Grid. CGMES counts all power as drawn from the grid, that of generators too."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridfall.errors import InputError
+from gridfall.grid import BusType, Grid
+from gridfall.io.grids.build import Regulator
+from gridfall.io.grids.cgmes.branches import BRANCHES, Branches
+from gridfall.io.grids.cgmes.model import Model, is_true
+from gridfall.io.grids.cgmes.topology import Topology
+from gridfall.io.grids.draft import LEFT_OUT, Bus, Draft, Unit
+from gridfall.io.grids.records import Record
+
+_BASE_MVA = 100.0
+_LOADS = (
+    "EnergyConsumer",
+    "ConformLoad",
+    "NonConformLoad",
+    "StationSupply",
+    "AsynchronousMachine",
+    "EnergySource",
+)
+_UNITS = ("SynchronousMachine", "ExternalNetworkInjection", "PowerElectronicsConnection")
+_SHUNTS = ("LinearShuntCompensator", "NonlinearShuntCompensator", "EquivalentShunt")
+
+
+def parse_cgmes(profiles: Sequence[tuple[str, str]], file: str) -> Grid:
+    """`profiles` holds the name and the text of each XML file."""
+    model = Model(profiles, file)
+    for profile, present in (
+        ("EQ", any(terminal.has("ConductingEquipment") for terminal in model.all("Terminal"))),
+        ("SSH", any(record.has("p") for record in model.all(*_LOADS, *_UNITS))),
+    ):
+        if not present:
+            raise InputError(
+                f"the CGMES model lacks its {profile} file. Give a zip or folder with all its profiles.",
+                file=file,
+            )
+    return _Converter(model).grid()
+
+
+class _Converter:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._draft = Draft(model.file, _BASE_MVA)
+        self._topology = Topology(model, self._draft)
+        Branches(model, self._topology, self._draft).add_all()
+        live = (line for line in self._draft.lines if line.in_service)
+        self._lines_at = Counter(bus for line in live for bus in (line.from_bus, line.to_bus))
+
+    def grid(self) -> Grid:
+        adders = {
+            **dict.fromkeys(_LOADS, self._add_load),
+            **dict.fromkeys(_SHUNTS, self._add_shunt),
+            **dict.fromkeys(("CsConverter", "VsConverter"), self._add_converter),
+            "EquivalentInjection": self._add_exchange,
+            "StaticVarCompensator": self._add_compensator,
+        }
+        for name, add in adders.items():
+            for record in self._model.all(name):
+                (end,) = self._topology.ends(record, 1)
+                if end.connected:
+                    add(record, end.bus)
+        self._add_units()
+        for owner, terminal in self._topology.equipment():
+            known = owner.text("class") in (*adders, *_UNITS, *BRANCHES)
+            if not known and self._topology.end(owner, terminal).connected:
+                self._draft.note(LEFT_OUT, owner.what)
+        return self._draft.finish()
+
+    def _add_load(self, record: Record, bus: Bus) -> None:
+        p, q = ("activePower", "reactivePower") if record.text("class") == "EnergySource" else ("p", "q")
+        self._draft.add_demand(bus, complex(record.number(p), record.number(q, 0.0)))
+
+    def _add_shunt(self, record: Record, bus: Bus) -> None:
+        if record.text("class") == "EquivalentShunt":
+            siemens = record.pair("g", "b")
+        else:
+            sections = record.number("sections" if record.has("sections") else "normalSections")
+            points = self._model.referring("NonlinearShuntCompensatorPoint", _SHUNTS[1], record.text("id"))
+            siemens = record.pair("gPerSection", "bPerSection") * sections
+            siemens += sum(
+                point.pair("g", "b") for point in points if point.number("sectionNumber") <= sections
+            )
+        self._draft.add_shunt(bus, siemens * bus.base_kv**2)
+
+    def _add_exchange(self, record: Record, bus: Bus) -> None:
+        """Where the model holds both sides of a tie point, its lines carry the exchange."""
+        if bus.number in self._draft.tie_points and self._lines_at[bus.number] > 1:
+            return
+        if is_true(record, "regulationStatus") and record.number("regulationTarget", 0.0) > 0:
+            self._hold(record, bus, record.number("regulationTarget") / bus.base_kv)
+        self._draft.injections.append(
+            (record.what, bus.number, -complex(record.number("p"), record.number("q", 0.0)))
+        )
+
+    def _add_converter(self, record: Record, bus: Bus) -> None:
+        holds_voltage = record.text("qPccControl") == "voltagePcc"
+        if holds_voltage:
+            self._hold(record, bus, record.number("targetUpcc") / bus.base_kv)
+        drawn = complex(record.number("p"), 0.0 if holds_voltage else record.number("q", 0.0))
+        self._draft.injections.append((record.what, bus.number, -drawn))
+
+    def _add_compensator(self, record: Record, bus: Bus) -> None:
+        if set_point_pu := self._set_point_pu(record, bus):
+            ohms = (record.bound("inductiveRating", 0.0), record.bound("capacitiveRating", 0.0))
+            least, most = (bus.base_kv**2 / abs(ohm) if abs(ohm) > 1e-9 else math.inf for ohm in ohms)
+            self._hold(record, bus, set_point_pu, -least, most)
+        else:
+            self._draft.injections.append((record.what, bus.number, -1j * record.bound("q", 0.0)))
+
+    def _hold(self, record: Record, bus: Bus, set_point_pu: float, *range_mvar: float) -> None:
+        self._draft.regulators.append(Regulator(record.what, bus.number, set_point_pu, *range_mvar))
+
+    def _set_point_pu(self, record: Record, bus: Bus) -> float:
+        """Zero unless it regulates a voltage."""
+        control = self._model.follow(record, "RegulatingControl")
+        if not (control and control.text("mode") == "voltage" and is_true(record, "controlEnabled", True)):
+            return 0.0
+        target_kv = control.bound("targetValue", 0.0) if is_true(control, "enabled", True) else 0.0
+        terminal = self._model.follow(control, "Terminal")
+        regulated = (terminal and self._topology.bus(terminal)) or bus
+        if target_kv <= 0 or regulated.number == bus.number:
+            return max(target_kv, 0.0) / bus.base_kv
+        return self._draft.local_set_point_pu(bus, target_kv / regulated.base_kv, record.what)
+
+    def _add_units(self) -> None:
+        references = []
+        for record in self._model.all(*_UNITS):
+            (end,) = self._topology.ends(record, 1)
+            unit = self._unit(record, end.bus, end.connected)
+            self._draft.units.append(unit if unit.vm_set_pu else unit.without_regulation())
+            if unit.vm_set_pu:
+                self._draft.regulate(end.bus)
+            if end.connected and record.number("referencePriority", 0.0) > 0:
+                references.append((record.number("referencePriority"), end.bus))
+        for bus in [min(references)[1]] if references else self._topology.angle_references():
+            self._draft.regulate(bus, BusType.SLACK)
+
+    def _unit(self, record: Record, bus: Bus, in_service: bool) -> Unit:
+        output = -complex(record.number("p", None if in_service else 0.0), record.bound("q", 0.0))
+        plant = self._model.follow(record, "GeneratingUnit") or record
+        no_maximum = math.inf if record.text("class") == "ExternalNetworkInjection" else output.real
+        return Unit(
+            bus.number,
+            output.real,
+            output.imag,
+            plant.bound("maxOperatingP", record.bound("maxP", no_maximum)),
+            *self._reactive_range_mvar(record, output.real),
+            self._set_point_pu(record, bus) if in_service else 0.0,
+            in_service,
+            name=record.text("name"),
+            source_id=record.text("id"),
+        )
+
+    def _reactive_range_mvar(self, record: Record, output_mw: float) -> tuple[float, float]:
+        points = self._model.referring("CurveData", "Curve", record.text("InitialReactiveCapabilityCurve"))
+        if not points:
+            return record.bound("minQ", -math.inf), record.bound("maxQ", math.inf)
+        curve = sorted(
+            [point.number(field) for field in ("xvalue", "y1value", "y2value")] for point in points
+        )
+        mw, least, most = np.array(curve).T
+        return float(np.interp(output_mw, mw, least)), float(np.interp(output_mw, mw, most))

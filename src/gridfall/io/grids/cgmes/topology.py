@@ -1,0 +1,164 @@
+"""The buses of a CGMES model: its nodes, joined by the switches that are closed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gridfall.grid import BusType
+from gridfall.io.grids.cgmes.model import Model, is_true
+from gridfall.io.grids.draft import Bus, Draft
+from gridfall.io.grids.merge import groups
+from gridfall.io.grids.records import Record
+
+LINES = ("ACLineSegment", "SeriesCompensator", "EquivalentBranch")
+_SWITCHES = (
+    *(
+        "Switch",
+        "Breaker",
+        "Disconnector",
+        "LoadBreakSwitch",
+        "ProtectedSwitch",
+        "DisconnectingCircuitBreaker",
+    ),
+    *("GroundDisconnector", "Fuse", "Jumper", "Cut", "Recloser", "Sectionaliser"),
+)
+_PASSIVE = (
+    "BusbarSection",
+    "Junction",
+    "Ground",
+    "GroundingImpedance",
+    "PetersenCoil",
+    "SurgeArrester",
+    "Clamp",
+)
+
+
+class End(NamedTuple):
+    terminal: Record
+    bus: Bus
+    connected: bool
+
+
+class Topology:
+    """Adds the buses to the draft, numbered from 1 in the order of their nodes.
+
+    A node that lies in no voltage level is a tie point to another grid.
+    """
+
+    def __init__(self, model: Model, draft: Draft) -> None:
+        self._model = model
+        self._draft = draft
+        self._group = groups(self._closed_switches())
+        self._numbers: dict[str, int] = {}
+        self._add_buses()
+
+    def equipment(self) -> Iterator[tuple[Record, Record]]:
+        """Each terminal of something that carries or draws power, after that thing."""
+        for terminal in self._model.all("Terminal"):
+            owner = self._model.follow(terminal, "ConductingEquipment")
+            if owner is None:
+                raise terminal.error("its equipment is not in the model. Is an EQ file missing?")
+            if owner.text("class") not in _SWITCHES + _PASSIVE:
+                yield owner, terminal
+
+    def ends(self, equipment: Record, count: int) -> list[End]:
+        terminals = self._terminals(equipment)
+        if len(terminals) != count:
+            raise equipment.error(f"it has {len(terminals)} terminals, and needs {count}.")
+        return [self.end(equipment, terminal) for terminal in terminals]
+
+    def end(self, equipment: Record, terminal: Record) -> End:
+        bus = self.bus(terminal)
+        if bus is None:
+            raise equipment.error(f"{terminal.what} is not one of its terminals.")
+        return End(terminal, bus, _is_connected(equipment, terminal))
+
+    def bus(self, terminal: Record) -> Bus | None:
+        number = self._numbers.get(self._root(terminal))
+        return None if number is None else self._draft.bus(number, terminal.what)
+
+    def angle_references(self) -> list[Bus]:
+        """Those of the islands in the SV profile."""
+        nodes = (island.text("AngleRefTopologicalNode") for island in self._model.all("TopologicalIsland"))
+        numbers = (self._numbers.get(self._group.get(node, node)) for node in nodes)
+        return [self._draft.bus(number, "an island") for number in numbers if number]
+
+    def _terminals(self, equipment: Record) -> list[Record]:
+        terminals = self._model.referring("Terminal", "ConductingEquipment", equipment.text("id"))
+        return sorted(terminals, key=lambda terminal: terminal.whole("sequenceNumber", 1))
+
+    def _node(self, terminal: Record) -> str:
+        """Its topological node; without a TP profile its connectivity node; else it stands alone."""
+        connectivity = self._model.follow(terminal, "ConnectivityNode") or terminal
+        fallback = terminal.text("ConnectivityNode", terminal.text("id"))
+        return terminal.text("TopologicalNode") or connectivity.text("TopologicalNode", fallback)
+
+    def _root(self, terminal: Record) -> str:
+        node = self._node(terminal)
+        return self._group.get(node, node)
+
+    def _closed_switches(self) -> Iterator[tuple[str, str]]:
+        for switch in self._model.all(*_SWITCHES):
+            terminals = self._terminals(switch)
+            is_open = is_true(switch, "open", is_true(switch, "normalOpen"))
+            if not is_open and len(terminals) == 2 and all(_is_connected(switch, t) for t in terminals):
+                yield self._node(terminals[0]), self._node(terminals[1])
+
+    def _add_buses(self) -> None:
+        attached: dict[str, list[tuple[Record, Record]]] = {}
+        for owner, terminal in self.equipment():
+            if self._node(terminal) == terminal.text("id") and _is_connected(owner, terminal):
+                raise owner.error("it is connected to no node. Is the TP file missing?")
+            attached.setdefault(self._root(terminal), []).append((owner, terminal))
+        defined = [node.text("id") for node in self._model.all("TopologicalNode", "ConnectivityNode")]
+        for key in dict.fromkeys((*defined, *attached)):
+            if key in attached:
+                self._numbers[key] = self._draft.add_numbered(self._bus(key, attached[key]))
+                if self._level(self._model.get(key)) is None:
+                    self._draft.tie_points.add(self._numbers[key])
+
+    def _level(self, node: Record | None) -> Record | None:
+        container = self._model.follow(node, "ConnectivityNodeContainer")
+        level = self._model.follow(container, "VoltageLevel") or container  # a bay lies in one
+        return level if level and level.text("class") == "VoltageLevel" else None
+
+    def _stated_kv(self, node: Record | None) -> float:
+        base = self._model.follow(node, "BaseVoltage") or self._model.follow(self._level(node), "BaseVoltage")
+        return base.number("nominalVoltage", 0.0) if base else 0.0
+
+    def _neighbouring_kv(self, attached: list[tuple[Record, Record]]) -> Iterator[float]:
+        """For a node whose base voltage is in a boundary file that is not there. No flow depends on it."""
+        for _, terminal in attached:
+            for winding in self._model.referring("PowerTransformerEnd", "Terminal", terminal.text("id")):
+                yield winding.number("ratedU")
+        for owner, _ in attached:
+            if owner.text("class") in LINES:
+                yield from (self._stated_kv(self._model.get(self._node(t))) for t in self._terminals(owner))
+        for owner, _ in attached:
+            yield self._stated_kv(owner)
+
+    def _bus(self, key: str, attached: list[tuple[Record, Record]]) -> Bus:
+        model, node = self._model, self._model.get(key)
+        level = self._level(node)
+        kv = self._stated_kv(node) or next(filter(None, self._neighbouring_kv(attached)), 1.0)
+        live = any(_is_connected(*pair) for pair in attached)
+        bus = Bus(0, node.text("name") if node else key, BusType.PQ if live else BusType.ISOLATED, kv)
+        for state in model.referring("SvVoltage", "TopologicalNode", key):
+            bus = bus._replace(vm_pu=state.bound("v", kv) / kv, va_deg=state.bound("angle", 0.0))
+        if level is None:
+            return bus
+        low, high = (level.bound(f"{end}VoltageLimit", 0.0) / kv for end in ("low", "high"))
+        x, y = self._position(level.text("Substation"))
+        return bus._replace(vm_min_pu=low or bus.vm_min_pu, vm_max_pu=high or bus.vm_max_pu, x=x, y=y)
+
+    def _position(self, substation: str) -> tuple[float, float]:
+        for location in self._model.referring("Location", "PowerSystemResources", substation):
+            for point in self._model.referring("PositionPoint", "Location", location.text("id")):
+                return point.bound("xPosition", math.nan), point.bound("yPosition", math.nan)
+        return math.nan, math.nan
+
+
+def _is_connected(equipment: Record, terminal: Record) -> bool:
+    return is_true(terminal, "connected", True) and is_true(equipment, "inService", True)

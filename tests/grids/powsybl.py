@@ -1,0 +1,69 @@
+"""PowSyBl as a peer: its own reader and its own power flow, set to MATPOWER's defaults."""
+
+import numpy as np
+import pypowsybl
+
+from gridfall.flow.ac import solve_ac
+from gridfall.flow.islands import find_islands
+
+
+def flow_difference_mw(grid, network):
+    """The largest difference between our power and PowSyBl's, over all lines in service."""
+    _solve(network, grid)
+    theirs, ours = _entering_mw(network), solve_ac(grid)
+    differences = [
+        min(abs(mw - ours.from_mva[row].real) for mw in theirs[_line_id(grid, row, theirs)])
+        for row in np.flatnonzero(grid.lines.in_service)
+    ]
+    return max(differences)
+
+
+def _line_id(grid, row, known):
+    lines = grid.lines
+    if lines.source_id:
+        return lines.source_id[row]
+    ends = [lines.from_bus[row], lines.to_bus[row]]
+    if ends[1] in grid.star_points:
+        ends = lines.from_bus[lines.to_bus == ends[1]]
+    tail = "-".join(map(str, [*ends, lines.circuit[row]]))
+    return next(f"{kind}-{tail}" for kind in "LT" if f"{kind}-{tail}" in known)
+
+
+def _entering_mw(network):
+    """For each branch, the power that enters it at each end. Of a boundary line, either way."""
+    powers = {}
+    for table, columns in (
+        (network.get_branches(), ["p1", "p2"]),
+        (network.get_3_windings_transformers(), ["p1", "p2", "p3"]),
+        (network.get_boundary_lines(all_attributes=True), ["p", "boundary_p"]),
+    ):
+        for identifier, row in table[columns].fillna(0).iterrows():
+            powers[identifier.strip()] = [*row, -row.iloc[1]] if "p" in columns else list(row)
+    return powers
+
+
+def _solve(network, grid):
+    """PowSyBl gets our choice of slack, and of set points where a unit regulates another bus."""
+    units, theirs = grid.generators, network.get_generators()
+    ids = units.source_id or [f"B{bus}-G{unit}" for bus, unit in zip(units.bus, units.unit, strict=True)]
+    by_id = {identifier.strip(): identifier for identifier in theirs.index}
+    if any("regulate another bus" in warning for warning in grid.warnings):
+        for row in np.flatnonzero(units.in_service & (units.vm_set_pu > 0)):
+            kv = units.vm_set_pu[row] * grid.buses.base_kv[units.bus_index[row]]
+            network.update_generators(id=by_id[ids[row]], regulated_element_id=by_id[ids[row]], target_v=kv)
+    slacks = np.flatnonzero(find_islands(grid).slack[units.bus_index] & units.in_service)
+    parameters = pypowsybl.loadflow.Parameters(
+        voltage_init_mode=pypowsybl.loadflow.VoltageInitMode.DC_VALUES,
+        distributed_slack=False,
+        use_reactive_limits=False,
+        read_slack_bus=False,
+        component_mode=pypowsybl.loadflow.ComponentMode.ALL_CONNECTED,
+        provider_parameters={
+            "slackBusSelectionMode": "NAME",
+            "slackBusesIds": ",".join(theirs.bus_id[by_id[ids[row]]] for row in slacks),
+            "newtonRaphsonConvEpsPerEq": "1e-9",
+            "hvdcAcEmulation": "false",
+            "generatorsWithZeroMwTargetAreNotStarted": "false",
+        },
+    )
+    assert pypowsybl.loadflow.run_ac(network, parameters)[0].status.name == "CONVERGED"
