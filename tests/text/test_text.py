@@ -51,6 +51,10 @@ def test_what_is_not_text_is_refused(tmp_path, read, data, cause):
         read(tmp_path / "bad")
 
 
+def test_a_line_in_cp1252_does_not_spoil_those_in_utf_8():
+    assert decode(CLEAN.encode() + CLEAN.encode("cp1252"), "mixed") == 2 * CLEAN
+
+
 def test_a_hole_left_by_a_crash_is_refused_with_its_line():
     with pytest.raises(InputError, match="line 3001"):
         decode(b"a b\n" * 3000 + bytes(10), "holed")

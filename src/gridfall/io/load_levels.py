@@ -101,6 +101,8 @@ class _Layout:
             " ".join(cells[at] for at in self._times).strip() or str(place),
             bus_mw=tuple((row, self._megawatts(cells[at])) for at, row in self._buses.items() if cells[at]),
         )
+        if level.time.casefold() in ("total", "sum"):
+            raise InputError("a row of totals is no operating point; remove it.")
         if not self._overall:
             return level
         cell = cells[self._overall[0]]

@@ -96,7 +96,8 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
 def number(cell: str, mark: str) -> float:
     """A finite number with that decimal mark. The error has the cause; the caller adds the place."""
     if not _NUMBER.fullmatch(cell) or abs(value := float(cell.replace(",", "."))) == float("inf"):
-        raise InputError(f"{shortened(cell)} is not a number." if cell else "a number is missing.")
+        hint = " Leave out thousands separators." if re.search(r"\d[.,'\s]\d{3}", cell) else ""
+        raise InputError(f"{shortened(cell)} is not a number.{hint}" if cell else "a number is missing.")
     if ("," if mark == "." else ".") in cell:
         raise InputError(
             f"{shortened(cell)} is ambiguous: the decimal mark of this table is {mark!r}. "

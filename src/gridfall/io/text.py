@@ -63,11 +63,9 @@ def decode(data: bytes, file: File) -> str:
     """The text in UTF-8, UTF-16, UTF-32 or cp1252, without a byte-order mark and with \\n as line end."""
     encoding = _encoding(data[:_HEAD_BYTES], file)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, _errors(encoding))
     except UnicodeDecodeError:
-        if not encoding.startswith("utf-8"):
-            raise _broken(encoding, file) from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(_CP1252)
+        raise _broken(encoding, file) from None
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if (place := text.find("\0")) >= 0:
@@ -85,8 +83,7 @@ def open_text(path: File) -> Iterator[TextIO]:
     """The text as a stream, for files of any length."""
     with _opened(path) as stream:
         encoding = _encoding(stream.peek(_HEAD_BYTES)[:_HEAD_BYTES], path)
-        errors = _OR_CP1252 if encoding.startswith("utf-8") else "strict"
-        with io.TextIOWrapper(stream, encoding, errors) as text:
+        with io.TextIOWrapper(stream, encoding, _errors(encoding)) as text:
             try:
                 yield text
             except UnicodeDecodeError:
@@ -118,7 +115,12 @@ def _encoding(head: bytes, file: File) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) <= max(even, odd) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    raise InputError("this is not a text file.", file=file)
+    raise InputError("this is not a text file: it holds zero bytes.", file=file)
+
+
+def _errors(encoding: str) -> str:
+    """Each byte that is not UTF-8 is cp1252, so that a file that two editors have saved reads right too."""
+    return _OR_CP1252 if encoding.startswith("utf-8") else "strict"
 
 
 def _broken(encoding: str, file: File) -> InputError:
