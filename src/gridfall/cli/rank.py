@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import gridfall
 from gridfall.cli import options as flags
-from gridfall.cli.output import Writer, check_writable, counted, megawatts, table, text
+from gridfall.cli.output import Writer, check_writable, megawatts, table, text
 from gridfall.cli.progress import observed
 from gridfall.results.wording import command_line, damage_text
 
