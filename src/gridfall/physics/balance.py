@@ -6,7 +6,7 @@ import math
 from typing import Final
 
 from gridfall.jit import helper
-from gridfall.physics.failures import darken, note_failure
+from gridfall.physics.failures import darken, note_failure, update_islands
 from gridfall.physics.state import ISLAND, LOST_MW, OPERATIONS, SURPLUS, Record, State, Supply, System, Units
 
 BALANCED_MW: Final = 1e-6
@@ -14,7 +14,16 @@ _NOTHING_MW: Final = 1e-9
 
 
 @helper
-def rebalance(system: System, state: State, root: int) -> None:
+def rebalance_islands(system: System, state: State) -> None:
+    """Find the islands, and balance those that have changed."""
+    update_islands(system, state)
+    for root in range(len(state.supply.unsettled)):
+        if state.supply.unsettled[root]:
+            _rebalance(system, state, root)
+
+
+@helper
+def _rebalance(system: System, state: State, root: int) -> None:
     supply, record, units = state.supply, state.record, system.units
     supply.unsettled[root] = False
     if supply.served[root] == 0.0:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from gridfall.arrays import Floats, Ints
 from gridfall.jit import helper, kernel
-from gridfall.physics.balance import rebalance
+from gridfall.physics.balance import rebalance_islands
 from gridfall.physics.factor import Factor, solve
-from gridfall.physics.failures import start, update_islands
+from gridfall.physics.failures import start
 from gridfall.physics.relays import close_step, trip_next
 from gridfall.physics.state import OPERATIONS, State, System
 from gridfall.physics.topology import Pattern, Topology
@@ -45,15 +45,7 @@ def run_dc(
 @helper
 def settle(system: System, shifters: Shifters, state: State) -> None:
     """Rebalance the islands that have changed, and solve the flows."""
-    update_islands(system, state)
-    for root in range(len(state.supply.unsettled)):
-        if state.supply.unsettled[root]:
-            rebalance(system, state, root)
-    _solve_flows(system, shifters, state)
-
-
-@helper
-def _solve_flows(system: System, shifters: Shifters, state: State) -> None:
+    rebalance_islands(system, state)
     topology, supply, mw_per_rad = system.topology, state.supply, state.factor.mw_per_rad
     values = state.factor.gathered
     for bus in range(len(values)):

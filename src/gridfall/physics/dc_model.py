@@ -11,9 +11,10 @@ from gridfall.arrays import Floats, Ints
 from gridfall.errors import PowerFlowError
 from gridfall.flow.islands import find_islands
 from gridfall.grid import Grid
+from gridfall.physics.chemistry import random_chemistry
 from gridfall.physics.dc_kernel import Shifters, run_dc, solve_rows
 from gridfall.physics.dispatch import balanced
-from gridfall.physics.model import PowerFlowModel
+from gridfall.physics.model import NO_OUTAGE, PowerFlowModel
 from gridfall.search.protocol import Goal, Outages
 from gridfall.search.run import Run
 from gridfall.settings import Settings
@@ -31,7 +32,9 @@ class DcModel(PowerFlowModel):
         self.first_width = len(grid.lines)
         islands = find_islands(grid)
         dispatch, warnings = balanced(grid, settings, islands)
-        super().__init__(grid, settings, islands, dispatch, warnings)
+        super().__init__(grid, settings, islands, dispatch)
+        self.first_state(NO_OUTAGE)
+        self._adopt(warnings)
 
         sane = np.abs(self.flow_mw) <= _RESONANT * (np.abs(dispatch.demand_mw).sum() + grid.base_mva)
         if not sane.all():
@@ -52,8 +55,9 @@ class DcModel(PowerFlowModel):
         solve_rows(self.system.pattern, self.state.factor, values)
         return values
 
-    def seeds(self, goal: Goal, run: Run) -> Iterable[Outages]:
-        return ()
+    @property
+    def linear(self) -> DcModel:
+        return self
 
-    def partners(self, outages: Outages, goal: Goal) -> Ints:
-        return goal.candidates[:0]
+    def seeds(self, goal: Goal, run: Run) -> Iterable[Outages]:
+        return random_chemistry(self, goal, run)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from gridfall.arrays import Floats, Ints
-from gridfall.physics.state import CAUSE, ELEMENT, FAILED, ISLAND, ISLANDS
+from gridfall.physics.state import CAUSE, ELEMENT, ISLAND, ISLANDS
 from gridfall.search.run import Run
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def find_footprints(model: DcModel, candidates: Ints, run: Run) -> Footprints:
 
 def _footprint(model: DcModel, element: int) -> _Footprint | None:
     tally = model.first_state(np.array([[element]]))[0][0]
-    first_line, log = model.catalog.first_line, model.state.record.log[: int(tally[FAILED])]
+    first_line, log = model.catalog.first_line, model.log
     failed, causes = log[:, ELEMENT].astype(np.int64).tolist(), log[:, CAUSE].tolist()
     cut = [
         e - first_line for e, cause in zip(failed, causes, strict=True) if e >= first_line and cause != ISLAND

@@ -5,33 +5,41 @@ from __future__ import annotations
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, Final
+from typing import TYPE_CHECKING, Any, Final
 
 import numpy as np
 
 from gridfall.arrays import Floats, Ints
 from gridfall.catalog import GridCatalog
-from gridfall.flow.islands import Islands, live_lines, served_mw
+from gridfall.flow.islands import Islands, served_mw
 from gridfall.flow.limits import limit_warnings, limits_at, ratings_mw
 from gridfall.grid import Grid
 from gridfall.physics.layout import Dispatch, lay_out
 from gridfall.physics.state import (
+    CAUSE,
+    ELEMENT,
     FAILED,
     LOST_MW,
     OPERATIONS,
+    OVERLOAD,
     TALLY_SIZE,
     State,
     as_intact,
     new_state,
 )
 from gridfall.physics.story import tell
+from gridfall.physics.strain import likely_partners
 from gridfall.results.cascade import Cascade, VoltageViolation
 from gridfall.search.protocol import ENTITIES, MW, WORK, Damage, Goal, Outages, as_rows
 from gridfall.search.run import Run
 from gridfall.settings import Settings
 
+if TYPE_CHECKING:
+    from gridfall.physics.dc_model import DcModel
+
 _US_PER_OPERATION: Final = 1e-3
 _US_PER_SET: Final = 0.5
+NO_OUTAGE: Final = as_rows([()])
 
 
 class PowerFlowModel(ABC):
@@ -42,26 +50,28 @@ class PowerFlowModel(ABC):
     first_width: int
     """The length of a row of `first_state`."""
 
-    def __init__(
-        self, grid: Grid, settings: Settings, islands: Islands, dispatch: Dispatch, warnings: tuple[str, ...]
-    ) -> None:
+    def __init__(self, grid: Grid, settings: Settings, islands: Islands, dispatch: Dispatch) -> None:
+        """A subclass goes on to run the empty set, and to `_adopt` the state that this leaves."""
         self.grid, self.settings = grid, settings
         self.catalog = GridCatalog(grid, ties=False)
         self.total_mw = float(served_mw(grid, islands.of_bus).sum())
-        self._local = threading.local()
+        self.warnings = islands.warnings
         self.system, self.intact = lay_out(grid, settings, islands, dispatch)
+        self.limit_mw = self.system.relays.limit_mw
+        self._local = threading.local()
         self.words = self.state.words.copy()
 
-        self.intact_row = self.first_state(as_rows([()]))[1][0]
-        self.flow_mw = self.intact_row[: len(grid.lines)]
-        self.state.record.tally[OPERATIONS] = 0
-        self.intact, self.words = as_intact(self.state), self.state.words.copy()
-
-        live = live_lines(grid, islands.of_bus)
-        limits = limits_at(ratings_mw(grid, settings), np.abs(self.flow_mw), live, settings)
-        self.limit_mw = self.system.relays.limit_mw
+    def _adopt(self, warnings: tuple[str, ...]) -> None:
+        """Take `state` for the intact grid, and set the limits by its flows."""
+        state, settings = self.state, self.settings
+        state.record.tally[OPERATIONS] = 0
+        self.intact, self.words, self.flow_mw = as_intact(state), state.words.copy(), state.flow_mw.copy()
+        live = self.intact.mw_per_rad != 0
+        limits = limits_at(ratings_mw(self.grid, settings), np.abs(self.flow_mw), live, settings)
         self.limit_mw[:] = limits.limit_mw
-        self.warnings = (*islands.warnings, *warnings, *limit_warnings(limits, int(live.sum()), settings))
+        self.warnings += warnings + limit_warnings(limits, int(live.sum()), settings)
+        self.calm_us = float(self.score(NO_OUTAGE, MW)[0, WORK])
+        """The least work that a set takes."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.grid, self.settings)
@@ -76,15 +86,25 @@ class PowerFlowModel(ABC):
     @abstractmethod
     def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None: ...
 
+    @property
+    @abstractmethod
+    def linear(self) -> DcModel:
+        """The same grid under dc, whose sensitivities guide a search."""
+
     @abstractmethod
     def seeds(self, goal: Goal, run: Run) -> Iterable[Outages]: ...
 
-    @abstractmethod
-    def partners(self, outages: Outages, goal: Goal) -> Ints: ...
+    def partners(self, outages: Outages, goal: Goal) -> Ints:
+        return likely_partners(self.linear, outages, goal.candidates)
 
     def voltage_violations(self) -> tuple[VoltageViolation, ...]:
         """In `state`."""
         return ()
+
+    @property
+    def log(self) -> Floats:
+        """The rows of what has failed in `state`."""
+        return self.state.record.log[: int(self.state.record.tally[FAILED])]
 
     def tallies(self, sets: Ints) -> Floats:
         """The tally at the end of each set's cascade."""
@@ -106,6 +126,10 @@ class PowerFlowModel(ABC):
 
     def simulate(self, outages: Outages, objective: int) -> Cascade:
         return tell(self, outages, objective, self.settle(outages, objective))
+
+    def casualties(self, outages: Outages, objective: int) -> list[int]:
+        self.tallies(as_rows([outages]))
+        return self.log[self.log[:, CAUSE] == OVERLOAD, ELEMENT].astype(np.int64).tolist()
 
 
 def as_scores(tallies: Floats) -> Floats:

@@ -9,21 +9,23 @@ import numpy as np
 
 from gridfall.arrays import Bools, Floats, Ints
 from gridfall.physics.board import new_board
-from gridfall.physics.footprints import Footprints
+from gridfall.physics.chemistry import LARGE_PART
+from gridfall.physics.footprints import Footprints, find_footprints
 from gridfall.physics.model import as_scores
 from gridfall.physics.screen_kernel import OWN_COLUMNS, Tile, screen_pairs
+from gridfall.search.ledger import DAMAGING
 from gridfall.search.protocol import ENTITIES, MW, MW_TOLERANCE, WORK, Goal
 from gridfall.search.run import Run
 
 if TYPE_CHECKING:
     from gridfall.physics.dc_model import DcModel
 
-LARGE_PART: Final = 0.05
-"""A loss above this part of all demand is a large one."""
 _BOARD_BYTES: Final = 64e6
 _BLOCK_US: Final = 5e5
 _BLOCK_PAIRS: Final = 500_000
-_SCREEN_US: Final = 0.15
+_WORTH_SCREENING_US: Final = 1e6
+"""Less work than this does not repay loading the screen, let alone compiling it."""
+SCREEN_US: Final = 0.4
 """What it costs to screen one pair."""
 
 
@@ -32,7 +34,6 @@ class Block(NamedTuple):
 
     firsts: range
     seconds: range
-    work_us: float
 
 
 class Pairs(NamedTuple):
@@ -55,16 +56,15 @@ class PairSweep:
 
     title = "All pairs"
 
-    def __init__(self, model: DcModel, goal: Goal, singles: Floats, prints: Footprints, keep: int) -> None:
-        """`singles` are the scores of the goal's candidates. Each block keeps its `keep` worst pairs."""
-        self._model, self._objective, self._prints, self._keep = model, goal.objective, prints, keep
+    def __init__(self, model: DcModel, goal: Goal, singles: Floats, prints: Footprints) -> None:
+        """`singles` are the scores of the goal's candidates."""
+        self._model, self._objective, self._prints = model, goal.objective, prints
+        self._keep = max(goal.top, DAMAGING)
         self._order = np.concatenate((np.setdiff1d(goal.candidates, prints.element), prints.element))
         self._unscreened = len(self._order) - len(prints.element)
         self._singles = singles[np.searchsorted(goal.candidates, self._order)]
-        self._blocks = [block for seconds in self._tiles() for block in self._cut(seconds)]
-        self.block_count = len(self._blocks)
-        self.work_us = sum(block.work_us for block in self._blocks)
-        """An estimate, which leaves out the cascades of pairs whose members start none."""
+        self.blocks = [block for seconds in self._tiles() for block in self._cut(seconds)]
+        self.block_count = len(self.blocks)
 
     def _tiles(self) -> Iterator[range]:
         width = max(int(_BLOCK_US / 20 / self._singles[:, WORK].mean()), 16)
@@ -84,18 +84,18 @@ class PairSweep:
         costly_us = np.where(work_us > 2 * calm_us, work_us, 0.0)
         firsts = np.arange(seconds.stop - 1)
         later = np.minimum(len(seconds), seconds.stop - 1 - firsts)
-        pair_us = _SCREEN_US if seconds.start >= self._unscreened else calm_us
+        pair_us = SCREEN_US if seconds.start >= self._unscreened else calm_us
         row_us = 3 * calm_us + later * (pair_us + costly_us[firsts] + costly_us[seconds].mean())
         parts = np.cumsum(row_us / _BLOCK_US + len(seconds) / _BLOCK_PAIRS).astype(np.int64)
         for rows in np.split(firsts, np.flatnonzero(np.diff(parts)) + 1):
             if len(rows):
-                yield Block(range(rows[0], rows[-1] + 1), seconds, float(row_us[rows].sum()))
+                yield Block(range(rows[0], rows[-1] + 1), seconds)
 
     def run(self, block: int) -> Floats:
         """Rows of two elements and their score, after one row of `largest`, `large` and `cascaded`."""
-        firsts, seconds = (np.array(places) for places in self._blocks[block][:2])
+        firsts, seconds = (np.array(places) for places in self.blocks[block])
         wanted = firsts[:, None] < seconds
-        damage, risky = self._screen(firsts, seconds, wanted)
+        damage, risky = self.screen(firsts, seconds, wanted)
         first, second = np.nonzero(risky)
         sets = np.column_stack((self._order[firsts[first]], self._order[seconds[second]]))
         damage[first, second] = self._model.score(sets, self._objective)[:, :WORK]
@@ -109,7 +109,7 @@ class PairSweep:
         large = (wanted & (damage[..., MW] > LARGE_PART * self._model.total_mw)).sum()
         return np.vstack(([value[wanted].max(), large, risky.sum(), 0], worst))
 
-    def _screen(self, firsts: Ints, seconds: Ints, wanted: Bools) -> tuple[Floats, Bools]:
+    def screen(self, firsts: Ints, seconds: Ints, wanted: Bools) -> tuple[Floats, Bools]:
         """The entities and MW of each pair if it is not risky, and which of the `wanted` are."""
         damage, risky = np.zeros((*wanted.shape, WORK)), wanted.copy()
         if seconds[0] >= self._unscreened:
@@ -153,7 +153,11 @@ def _tile(model: DcModel, prints: Footprints, begin: int, end: int) -> Tile:
     )
 
 
-def run_pairs(sweep: PairSweep, run: Run) -> Pairs:
+def all_pairs(model: DcModel, goal: Goal, singles: Floats, run: Run) -> Pairs:
+    """`singles` are the scores of all the goal's candidates."""
+    worth_screening = len(singles) ** 2 / 2 * model.calm_us > _WORTH_SCREENING_US
+    prints = find_footprints(model, goal.candidates if worth_screening else goal.candidates[:0], run)
+    sweep = PairSweep(model, goal, singles, prints)
     results = [result for _, result in run.sweep(sweep)]
     totals = np.array([result[0] for result in results]).reshape(-1, 4)
     worst = np.concatenate([np.zeros((0, 4)), *(result[1:] for result in results)])

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 def tell(model: PowerFlowModel, outages: Outages, objective: int, damage: Damage) -> Cascade:
     """The cascade that has just run in `model.state`."""
     record, catalog = model.state.record, model.catalog
-    log, tallies = record.log[: damage.entities], record.steps[: int(record.tally[STEP]) + 1]
+    log, tallies = model.log, record.steps[: int(record.tally[STEP]) + 1]
     steps = _steps(model, log, tallies)
     return Cascade(
         case=model.grid.name,

@@ -1,0 +1,65 @@
+"""The power flow check beside a logic or miir list."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Final
+
+import numpy as np
+
+from gridfall.api.study import Study
+from gridfall.catalog import Kind
+from gridfall.errors import GridfallError
+from gridfall.physics.dc_model import DcModel
+from gridfall.physics.scout import scout
+from gridfall.results.ranking import Check, PhysicsAlert, Ranking
+from gridfall.search.ledger import Ledger
+from gridfall.search.protocol import MW, Goal, Model, Outages
+from gridfall.search.run import Run
+
+_EFFORT_US: Final = (2e4, 1.2e7)
+_EFFORT_PER_ELEMENT_US: Final = 150.0
+"""What the quick search may spend, within those bounds."""
+_FEWEST_FLOWS: Final = 200
+"""A quick search that cannot afford this many power flows is skipped."""
+_MUCH_WORSE: Final = 1.5
+_NOTABLE_PART: Final = 0.01
+"""A set is much worse if it loses that multiple of the list's worst, and this part of all demand more."""
+
+
+def checked(ranking: Ranking, sets: Sequence[Outages], study: Study, check: str, run: Run) -> Ranking:
+    """`ranking` with the loss of each of its `sets` under `check`, and with an alert if dc knows worse."""
+    try:
+        losses_mw = _losses_mw(study.model(check), sets)
+        rows = (replace(row, check=Check(check, mw)) for row, mw in zip(ranking, losses_mw, strict=True))
+        ranking = replace(ranking, contingencies=tuple(rows))
+        model = study.model("dc")
+        assert isinstance(model, DcModel)
+        alert = _alert(model, ranking, losses_mw if check == "dc" else _losses_mw(model, sets), run)
+    except GridfallError as error:
+        return replace(ranking, warnings=(*ranking.warnings, f"The {check} check could not run: {error}"))
+    stopped = "interrupt" if run.stopped == "interrupt" else ranking.stopped
+    return replace(ranking, physics_alert=alert, stopped=stopped)
+
+
+def _losses_mw(model: Model, sets: Sequence[Outages]) -> list[float]:
+    """Also when the run has been stopped: no list goes out unchecked."""
+    return list(Run().map(lambda outages: model.settle(outages, MW).mw, sets))
+
+
+def _alert(model: DcModel, ranking: Ranking, listed_mw: list[float], run: Run) -> PhysicsAlert | None:
+    catalog, worst_mw = model.catalog, max(listed_mw, default=0.0)
+    threshold_mw = max(_MUCH_WORSE * worst_mw, worst_mw + _NOTABLE_PART * model.total_mw)
+    effort_us = float(np.clip(_EFFORT_PER_ELEMENT_US * catalog.exists.sum(), *_EFFORT_US))
+    fits = _FEWEST_FLOWS * model.calm_us <= effort_us <= 1e6 * run.seconds_left
+    if not fits or threshold_mw >= model.total_mw:
+        return None
+    kinds = [Kind[name.upper()] for name in ranking.kinds]
+    goal = Goal(ranking.k, 1, MW, np.flatnonzero(catalog.exists & np.isin(catalog.kind, kinds)))
+    ledger = Ledger(model, goal, run)
+    scout(model, ledger, effort_us)
+    for outages, damage in ledger.leaders(1):
+        if damage.mw > threshold_mw:
+            return PhysicsAlert(tuple(map(catalog.identifier, outages)), damage.mw)
+    return None
