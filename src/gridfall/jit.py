@@ -40,17 +40,22 @@ def kernel(function: Function) -> Function:
     return cast("Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
-def helper(function: Function) -> Function:
+def helper(function: Function, *, inline: bool = False) -> Function:
     """A function that only kernels call. It must not allocate or return arrays.
 
     Without reference counts a named tuple of arrays costs nothing to pass, and without wrappers for
     Python it compiles in half the time.
     """
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    compiled = numba.njit(**options)(function)
+    compiled = numba.njit(forceinline=inline, **options)(function)
     template = compiled.get_call_template
     # Numba would compile it anew for each constant that it is called with.
     compiled.get_call_template = lambda types, named: template(
         tuple(map(numba.types.unliteral, types)), named
     )
     return cast("Function", compiled)
+
+
+def inlined(function: Function) -> Function:
+    """A helper that is called so often that copying its tuples of arrays would cost more than its work."""
+    return helper(function, inline=True)
