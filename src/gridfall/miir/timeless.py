@@ -16,8 +16,17 @@ from gridfall.miir.program import Linear, Program, Solution, Value, total
 from gridfall.search.protocol import Outages
 from gridfall.search.run import Run
 
-_OPTIONS = {"mip_heuristic_effort": 0.0, "mip_heuristic_run_feasibility_jump": False}
-"""The search has done the heuristics' work."""
+_OPTIONS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+}
+"""The search has done the heuristics' work, and plain branching is three times as fast on these programs."""
 
 
 class TimelessProgram:
