@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gridfall.api.inspection import inspect as inspect
     from gridfall.api.ranking import rank as rank
+    from gridfall.api.series import rank_series as rank_series
     from gridfall.api.simulation import simulate as simulate
     from gridfall.api.study import load as load
     from gridfall.api.watching import SimulatedPmus as SimulatedPmus
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from gridfall.results.inspection import Inspection as Inspection
     from gridfall.results.ranking import Contingency as Contingency
     from gridfall.results.ranking import Ranking as Ranking
+    from gridfall.results.series import Series as Series
     from gridfall.results.update import Update as Update
 
 __version__ = "0.1.0"
@@ -36,9 +38,11 @@ _HOMES = {
     "Ranking": "results.ranking",
     "SimulatedPmus": "api.watching",
     "Update": "results.update",
+    "Series": "results.series",
     "inspect": "api.inspection",
     "load": "api.study",
     "rank": "api.ranking",
+    "rank_series": "api.series",
     "simulate": "api.simulation",
     "watch": "api.watching",
 }

@@ -8,13 +8,13 @@ import pytest
 from gridfall.errors import InputError
 from gridfall.io.cases import read_case
 from gridfall.search.checkpoint import Checkpoint, fingerprint
-from gridfall.search.run import Abandoned, Run, block_run
+from gridfall.search.run import Run, abandon_if_stopped
 from tests.studies.toys import Roots, assert_roots, events
 
 
 def checkpointed(path, grid="a grid", run=None, **options):
     run = run or Run()
-    run.checkpoint = Checkpoint(path, {"grid": grid}, {"k": 2, "time_step": None} | options)
+    run.checkpoint = Checkpoint(path, "rank", {"grid": grid}, {"k": 2, "time_step": None} | options)
     return run
 
 
@@ -40,11 +40,11 @@ def test_a_damaged_block_is_computed_again(tmp_path):
 
 
 def test_the_sweeps_of_one_study_stay_apart(tmp_path):
-    for resumed in (0, 9):
+    for _ in range(2):
         run = checkpointed(tmp_path / "study")
-        assert_roots(run.sweep(Roots(4)), 4)
-        assert_roots(run.sweep(Roots(5)), 5)
-        assert run.checkpoint.resumed_blocks == resumed
+        for count in (4, 5):
+            assert_roots(run.sweep(Roots(count, log=str(tmp_path / "log"))), count)
+        assert len(events(tmp_path / "log", "ran")) == 9
     with pytest.raises(InputError, match="divides its work otherwise"):
         list(checkpointed(tmp_path / "study").sweep(Roots(5)))
 
@@ -55,8 +55,9 @@ def test_a_block_that_was_stopped_halfway_is_not_kept(tmp_path):
     class Long(Roots):
         def run(self, block):
             stop.set()
-            assert block_run().should_stop()
-            raise Abandoned
+            assert Run.observed().should_stop()
+            abandon_if_stopped()
+            return b"half"
 
     run = checkpointed(tmp_path / "study", run=Run(stop=stop))
     assert (list(run.sweep(Long(1))), run.stopped) == ([], "interrupt")
@@ -74,7 +75,11 @@ def test_a_block_may_use_map_without_waiting_for_its_own_thread():
 def test_version_1_is_read(tmp_path):
     header = {
         **{"format": "gridfall checkpoint", "version": 1, "gridfall": version("gridfall")},
-        **{"inputs": {"grid": fingerprint("a grid")}, "options": {"k": 2, "time_step": None}},
+        **{
+            "command": "rank",
+            "inputs": {"grid": fingerprint("a grid")},
+            "options": {"k": 2, "time_step": None},
+        },
     }
     block = 'fc6dee72 {"sweep": [1, "Roots", 1], "block": 0, "shape": [1, 1], "values": "AAAAAAAA+D8="}'
     (tmp_path / "study").write_text(f"{json.dumps(header)}\n{block}\n")
@@ -89,10 +94,11 @@ def test_version_1_is_read(tmp_path):
         (
             str,
             {"k": 3, "time_step": 1},
-            "other options: k was 2 and is now 3; time-step was None and is now 1",
+            "other options: k was 2 and is now 3; time-step was not given and is now 1",
         ),
         (lambda text: text.replace('"version": 1', '"version": 2'), {}, "format version 2"),
         (lambda text: text.replace('"gridfall": "', '"gridfall": "9'), {}, "made by Gridfall 9"),
+        (lambda text: text.replace('"rank"', '"screen"'), {}, "made by screen, not by rank"),
         (lambda text: "mpc.bus = [", {}, "not a checkpoint"),
         (lambda text: "[" * 50_000, {}, "not a checkpoint"),
     ],

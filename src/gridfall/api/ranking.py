@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
+from gridfall.api.long_runs import long_run, long_run_warnings
 from gridfall.api.study import PHYSICS, Case, File, Study, StudyOptions
 from gridfall.arrays import Ints
 from gridfall.catalog import Kind
@@ -47,12 +48,14 @@ def rank(
     time_limit: float | None = None,
     seed: int = 0,
     write_model: File | None = None,
+    scheduler: Any = None,
+    checkpoint: File | None = None,
     **options: Unpack[StudyOptions],
 ) -> Ranking:
     """The sets of up to `k` outages that do the most damage, worst first.
 
     A set is left out when one of its proper subsets does at least as much damage. The arguments are the
-    flags of `gridfall rank`.
+    flags of `gridfall rank`; `scheduler` may also be a Dask client.
     """
     k, top = whole_number("k", k, at_least=1), whole_number("top", top, at_least=1)
     seed = whole_number("seed", seed, at_least=0)
@@ -64,8 +67,13 @@ def rank(
     effort_us = float(np.clip(600 * len(candidates), 5e6, 6e7))
     goal = Goal(k, top, study.objective(objective, cascades), candidates, seed, effort_us)
 
-    run = Run.observed(seconds)
-    found = _find(study, cascades, goal, run, method, write_model)
+    is_long_study = cascades.name in PHYSICS and (scheduler is not None or checkpoint is not None)
+    run = Run.observed(time_limit if is_long_study else seconds)
+    asked = {"model": cascades.name, "method": method, "k": k, "top": top, "kinds": kind_names, "seed": seed}
+    with long_run(
+        run, study, scheduler, checkpoint, "rank", asked | {"objective": OBJECTIVES[goal.objective]}
+    ):
+        found = _find(study, cascades, goal, run, method, write_model)
     ranking = _ranking(study, cascades, goal, found, method, kind_names, run)
     if check == "none" or cascades.name in PHYSICS or study.grid is None:
         return ranking
@@ -200,7 +208,7 @@ def _ranking(
         contingencies=contingencies,
         involved=_involved(model, list(damaging), objective),
         involved_sets=len(damaging),
-        warnings=model.warnings + found.warnings,
+        warnings=model.warnings + found.warnings + long_run_warnings(run),
         _catalog=catalog,
         _by_size=tuple(found.by_size),
         _tell=found.tell or (lambda outages: model.simulate(outages, objective)),

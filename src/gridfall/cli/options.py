@@ -76,6 +76,12 @@ CASCADES = {
         float | None, flag("--horizon", "SECONDS", "dc, ac: how long a cascade is followed. Default: 900.")
     ],
 }
+LONG_RUN = {
+    "scheduler": Annotated[str | None, flag("--scheduler", "ADDRESS", "Run sweeps on this Dask cluster.")],
+    "checkpoint": Annotated[
+        str | None, flag("--checkpoint", "FILE", "Keep a sweep's progress there, and resume from it.")
+    ],
+}
 STUDY = SNAPSHOT | RECORDING | LIMITS | CASCADES
 
 

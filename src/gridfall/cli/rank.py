@@ -21,7 +21,7 @@ _LISTS = ("con", "matpower", "powsybl")
 STOPPED = {"time_limit": "Stopped at the time limit. ", "interrupt": "Interrupted. ", None: ""}
 
 
-@flags.with_options(flags.STUDY)
+@flags.with_options(flags.LONG_RUN | flags.STUDY)
 def command(
     case: flags.CaseArgument,
     k: flags.K,
@@ -46,6 +46,7 @@ def command(
     """List the sets of up to K outages that do the most damage."""
     from gridfall.api.study import Study
 
+    long_run = {name: options.pop(name, None) for name in flags.LONG_RUN}
     again = command_line("rank", case, k=k, model="dc", kinds=kinds, **options)
     writer: Writer[Ranking] = Writer(format, output, lambda ranking: view(ranking, again), _LISTS)
     check_writable(write_model)
@@ -65,6 +66,7 @@ def command(
             time_limit=time_limit,
             seed=seed,
             write_model=write_model,
+            **long_run,
         )
     writer.write(ranking)
 

@@ -11,7 +11,7 @@ from gridfall.results.ranking import Contingency
 
 @dataclass(frozen=True, kw_only=True)
 class Peak(Contingency):
-    """A set of outages, with its damage at the operating point where that is largest."""
+    """A set of outages, at the time when it is listed with the most damage."""
 
     time: str
     first_at: tuple[str, ...]

@@ -25,7 +25,7 @@ from gridfall.catalog import Catalog
 from gridfall.errors import InputError
 from gridfall.io.output import unwritable, write_whole
 from gridfall.io.text import File
-from gridfall.search.run import Results, Sweep
+from gridfall.search.run import Payload, Results, Sweep
 
 FORMAT: Final = "gridfall checkpoint"
 VERSION: Final = 1
@@ -37,15 +37,17 @@ _AFRESH: Final = "Name another file, or delete this one to start afresh."
 
 
 class Checkpoint:
-    def __init__(self, path: File, inputs: Mapping[str, object], options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, path: File, command: str, inputs: Mapping[str, object], options: Mapping[str, Any]
+    ) -> None:
         """`inputs` are the study's data, such as its grid, and `options` all else that shapes a result."""
         self._file, self._path = path, Path(path)
         self._sweeps = 0
-        self.resumed_blocks = 0
         header = {
             "format": FORMAT,
             "version": VERSION,
             "gridfall": version("gridfall"),
+            "command": command,
             "inputs": {name: fingerprint(data) for name, data in inputs.items()},
             "options": dict(options),
         }
@@ -73,7 +75,9 @@ class Checkpoint:
         if cause := _mismatch(found, wanted):
             raise InputError(f"{cause} {_AFRESH}", file=self._file)
 
-    def resume(self, sweep: Sweep, compute: Callable[[Sequence[int]], Results]) -> Results:
+    def resume(
+        self, sweep: Sweep[Payload], compute: Callable[[Sequence[int]], Results[Payload]]
+    ) -> Results[Payload]:
         """The stored blocks of the study's next sweep; then the others, each stored as it comes."""
         self._sweeps += 1
         identity = [self._sweeps, sweep.title, sweep.block_count]
@@ -81,7 +85,6 @@ class Checkpoint:
         for block, result in self._stored(identity):
             if missing[block]:
                 missing[block] = False
-                self.resumed_blocks += 1
                 yield block, result
         if not missing.any():
             return
@@ -111,7 +114,7 @@ class Checkpoint:
         except OSError as error:
             raise unwritable(self._file, error) from None
 
-    def _stored(self, identity: list[Any]) -> Results:
+    def _stored(self, identity: list[Any]) -> Results[Any]:
         with self._opened("rb") as stream:
             for line in stream:
                 checksum, _, body = line.strip().partition(b" ")
@@ -122,17 +125,23 @@ class Checkpoint:
                     continue
                 if record["sweep"] != identity:
                     raise InputError(f"the checkpoint divides its work otherwise. {_AFRESH}", file=self._file)
-                values = np.frombuffer(base64.b64decode(record["values"]), dtype="<f8")
-                yield record["block"], values.reshape(record["shape"]).astype(np.float64)
+                yield record["block"], _result(base64.b64decode(record["values"]), record["shape"])
+
+
+def _result(data: bytes, shape: list[int] | None) -> Floats | bytes:
+    return data if shape is None else np.frombuffer(data, dtype="<f8").reshape(shape).astype(np.float64)
 
 
 def _checksum(body: bytes) -> bytes:
     return b"%08x" % zlib.crc32(body)
 
 
-def _record(identity: list[Any], block: int, result: Floats) -> bytes:
-    values = base64.b64encode(result.astype("<f8").tobytes()).decode()
-    body = json.dumps({"sweep": identity, "block": block, "shape": result.shape, "values": values}).encode()
+def _record(identity: list[Any], block: int, result: Floats | bytes) -> bytes:
+    data, shape = (
+        (result, None) if isinstance(result, bytes) else (result.astype("<f8").tobytes(), result.shape)
+    )
+    values = base64.b64encode(data).decode()
+    body = json.dumps({"sweep": identity, "block": block, "shape": shape, "values": values}).encode()
     return b"%s %s\n" % (_checksum(body), body)
 
 
@@ -143,14 +152,22 @@ def _mismatch(found: dict[str, Any], wanted: dict[str, Any]) -> str:
         return (
             f"the checkpoint was made by Gridfall {found.get('gridfall')}, and this is {wanted['gridfall']}."
         )
+    if found.get("command") != wanted["command"]:
+        return f"the checkpoint was made by {found.get('command')}, not by {wanted['command']}."
     if other := [name for name, _, _ in _differences(found.get("inputs"), wanted["inputs"])]:
         return f"the checkpoint is of another {' and '.join(other)}."
     if changes := [
-        f"{name.replace('_', '-')} was {was} and is now {now}"
+        f"{name.replace('_', '-')} was {_shown(was)} and is now {_shown(now)}"
         for name, was, now in _differences(found.get("options"), wanted["options"])
     ]:
         return f"the checkpoint was made with other options: {'; '.join(changes)}."
     return ""
+
+
+def _shown(value: object) -> str:
+    return (
+        ",".join(map(str, value)) if isinstance(value, list) else "not given" if value is None else str(value)
+    )
 
 
 def _differences(found: object, wanted: dict[str, Any]) -> list[tuple[str, Any, Any]]:

@@ -14,9 +14,8 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any, Final
 
-from gridfall.arrays import Floats
 from gridfall.errors import GridfallError, InputError
-from gridfall.search.run import Results, Run, Sweep, run_block
+from gridfall.search.run import Payload, Results, Run, Sweep, run_block
 
 CONNECT_S: Final = 10.0
 NO_WORKER_S: Final = 60.0
@@ -62,7 +61,7 @@ class _Parcel:
 
     def __init__(self, release: str, packed: bytes) -> None:
         self._release, self._packed = release, packed
-        self._sweep: Sweep | None = None
+        self._sweep: Sweep[Any] | None = None
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type[_Parcel], tuple[str, bytes]]:
@@ -71,7 +70,7 @@ class _Parcel:
     def __sizeof__(self) -> int:
         return len(self._packed)
 
-    def opened(self) -> Sweep:
+    def opened(self) -> Sweep[Any]:
         with self._lock:
             if self._sweep is None:
                 if (own := version("gridfall")) != self._release:
@@ -82,7 +81,7 @@ class _Parcel:
             return self._sweep
 
 
-def _run_blocks(parcel: _Parcel, blocks: list[int]) -> tuple[list[tuple[int, Floats | None]], float]:
+def _run_blocks(parcel: _Parcel, blocks: list[int]) -> tuple[list[tuple[int, Any]], float]:
     """What a worker does: the results, and the seconds that one block took."""
     sweep, start = parcel.opened(), time.perf_counter()
     results = [(block, run_block(Run(), sweep, block)) for block in blocks]
@@ -93,7 +92,7 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
 
-    def compute(self, run: Run, sweep: Sweep, blocks: Sequence[int]) -> Results:
+    def compute(self, run: Run, sweep: Sweep[Payload], blocks: Sequence[int]) -> Results[Payload]:
         """The blocks as they finish. Dask gives the tasks of a worker that dies to another."""
         feed = _Feed(self._client, blocks)
         try:
@@ -132,7 +131,7 @@ class _Feed:
     def busy(self) -> bool:
         return bool(self._waiting or self._running)
 
-    def send(self, sweep: Sweep) -> None:
+    def send(self, sweep: Sweep[Any]) -> None:
         """As a task, not as scattered data: the scheduler can then make it again if all workers die."""
         import dask.config
 
@@ -167,7 +166,7 @@ class _Feed:
                 f"the scheduler has had no worker for {NO_WORKER_S:g} s. Start one with dask worker."
             )
 
-    def collect(self) -> Results:
+    def collect(self) -> Results[Any]:
         """The blocks of a task that finishes within a moment, if one does."""
         try:
             future = self._finished.get(timeout=_POLL_S)

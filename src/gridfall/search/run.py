@@ -22,28 +22,29 @@ if TYPE_CHECKING:
 
 Progress: TypeAlias = Callable[[str, float], None]
 """Told what is being done, and which part of it is done, from 0 to 1."""
-Results: TypeAlias = Iterator[tuple[int, Floats]]
+Payload = TypeVar("Payload", Floats, bytes, covariant=True)
+Results: TypeAlias = Iterator[tuple[int, Payload]]
 """Blocks of a sweep, each with its result."""
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 
-class Sweep(Protocol):
+class Sweep(Protocol[Payload]):
     """Long work in independent blocks. Picklable, so that it can be sent to other machines."""
 
     title: str
     block_count: int
 
-    def run(self, block: int) -> Floats:
-        """A small two-dimensional result, the same wherever and whenever it is computed.
+    def run(self, block: int) -> Payload:
+        """A small two-dimensional array, or bytes, the same wherever and whenever it is computed.
 
         Called from several threads at once. It releases the GIL, and takes about a second at most.
-        A block that takes longer works under `block_run()`, and raises `Abandoned` if that stops.
+        A block that takes longer works under `Run.observed()`, and then calls `abandon_if_stopped()`.
         """
 
 
-class Abandoned(Exception):
+class _Abandoned(Exception):
     """The run was stopped in the middle of a block, which therefore has no result."""
 
 
@@ -97,6 +98,9 @@ class Run:
 
     @classmethod
     def observed(cls, time_limit_s: float | None = None) -> Run:
+        """Within a block of a sweep, it stops when the sweep does, and reports nothing."""
+        if (outer := _thread.sweeping) is not None:
+            return cls(min(time_limit_s or math.inf, outer.seconds_left), stop=outer._stop)
         observer = OBSERVER.get()
         return (
             cls(time_limit_s) if observer is None else cls(time_limit_s, observer.show, observer.stop_event())
@@ -144,7 +148,7 @@ class Run:
             for future in running:
                 future.cancel()
 
-    def sweep(self, sweep: Sweep) -> Results:
+    def sweep(self, sweep: Sweep[Payload]) -> Results[Payload]:
         """Each block with its result, once and in any order. Ends early when the run is stopped."""
         self.swept = True
         # A sweep that was laid out from unfinished work must not meet the checkpoint's blocks.
@@ -159,27 +163,24 @@ class Run:
             yield result
 
 
-def _on_threads(run: Run, sweep: Sweep, blocks: Sequence[int]) -> Results:
+def _on_threads(run: Run, sweep: Sweep[Payload], blocks: Sequence[int]) -> Results[Payload]:
     for block, result in zip(blocks, run.map(partial(run_block, run, sweep), blocks), strict=False):
         if result is not None:
             yield block, result
 
 
-def run_block(run: Run, sweep: Sweep, block: int) -> Floats | None:
+def run_block(run: Run, sweep: Sweep[Payload], block: int) -> Payload | None:
     """The block's result, computed on this thread alone; None if the run is stopped first."""
     outer, _thread.sweeping = _thread.sweeping, run
     try:
         return None if run.should_stop() else sweep.run(block)
-    except Abandoned:
-        run.should_stop()
+    except _Abandoned:
         return None
     finally:
         _thread.sweeping = outer
 
 
-def block_run() -> Run:
-    """A run for the work within a block. It stops when the sweep does, and reports nothing."""
-    run = Run()
-    if (outer := _thread.sweeping) is not None:
-        run._deadline, run._stop = outer._deadline, outer._stop
-    return run
+def abandon_if_stopped() -> None:
+    """Ends a block without a result if its run was stopped: what it has so far must not pass for all."""
+    if _thread.sweeping is not None and _thread.sweeping.should_stop():
+        raise _Abandoned

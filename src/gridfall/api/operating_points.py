@@ -1,0 +1,78 @@
+"""The operating points of a series, and the sweep that ranks each of them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from typing import Any, NamedTuple, TypeAlias
+
+from gridfall.api.ranking import rank
+from gridfall.api.study import File, Study
+from gridfall.errors import InputError, PowerFlowError
+from gridfall.flow.snapshot import Snapshot
+from gridfall.grid import Grid
+from gridfall.io.load_levels import Level, checked_scale, read_levels
+from gridfall.physics.load_levels import at_level, demand_at
+from gridfall.search.run import abandon_if_stopped
+from gridfall.settings import Settings, number
+
+Loads: TypeAlias = File | Mapping[Any, float] | Iterable[float]
+
+
+class Point(NamedTuple):
+    time: str
+    state: Level | Snapshot
+
+    def study(self, grid: Grid, settings: Settings) -> Study:
+        return Study(at_level(grid, self.state) if isinstance(self.state, Level) else self.state, settings)
+
+
+def load_points(grid: Grid, loads: Loads) -> tuple[list[Point], tuple[str, ...]]:
+    """The points, and warnings about the table."""
+    levels, warnings = read_levels(loads, grid) if isinstance(loads, str | PathLike) else (_scales(loads), ())
+    for level in levels:
+        if level.total_mw is not None:
+            demand_at(grid, level)  # A total that is out of reach is refused before any long work.
+    return [Point(level.time, level) for level in levels], warnings
+
+
+def _scales(loads: Any) -> list[Level]:
+    """From factors in order, or by their times, as in a dictionary or a pandas Series."""
+    if not isinstance(loads, Iterable) or getattr(loads, "ndim", 1) != 1:
+        raise InputError("loads is a CSV file, a list of factors, or a dictionary from times to factors.")
+    pairs = loads.items() if hasattr(loads, "items") else enumerate(loads, 1)
+    levels = [Level(str(time), checked_scale(number("a load level", scale))) for time, scale in pairs]
+    if not levels:
+        raise InputError("loads holds no level.")
+    return levels
+
+
+def recorded_points(study: Study, pmu: File, channels: File | None, every_s: float) -> list[Point]:
+    from gridfall.pmu.recorded import snapshots
+
+    points = [Point(*p) for p in snapshots(study.need_grid("--pmu"), study.settings, pmu, channels, every_s)]
+    if not points:
+        raise InputError("the recording holds no phasors.", file=pmu)
+    return points
+
+
+class PointSweep:
+    """Each block is the ranking at one point, as JSON."""
+
+    title = "Operating points"
+
+    def __init__(
+        self, grid: Grid, settings: Settings, points: Sequence[Point], arguments: Mapping[str, Any]
+    ) -> None:
+        self._grid, self._settings, self._points, self._arguments = grid, settings, points, arguments
+        self.block_count = len(points)
+
+    def run(self, block: int) -> bytes:
+        study = self._points[block].study(self._grid, self._settings)
+        try:
+            ranking = rank(study, check="none", **self._arguments)
+        except PowerFlowError as error:
+            return json.dumps({"no_solution": str(error), "bus": error.bus}).encode()
+        abandon_if_stopped()
+        return json.dumps(ranking.to_dict() | {"involved": []}).encode()

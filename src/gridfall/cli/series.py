@@ -1,0 +1,125 @@
+"""gridfall rank-series"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import TYPE_CHECKING, Annotated, Any
+
+import gridfall
+from gridfall.cli import options as flags
+from gridfall.cli.output import Writer, counted, megawatts, table, text
+from gridfall.cli.progress import observed
+from gridfall.cli.rank import STOPPED
+from gridfall.results.wording import damage_text
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+    from rich.table import Table
+
+    from gridfall.results.series import OperatingPoint, Series
+
+_POINTS = {
+    "loads": Annotated[str | None, flags.flag("--loads", "FILE", "A CSV table of load levels.")],
+    "pmu": Annotated[str | None, flags.flag("--pmu", "FILE", "A PMU recording: each instant is a point.")],
+    "channels": flags.RECORDING["channels"],
+    "every": Annotated[
+        float | None, flags.flag("--every", "SECONDS", "Of a recording, take instants this far apart.")
+    ],
+}
+_MOST_SPELLS = 30
+_WITHOUT_SET = {"ranked": "no set does damage", "no_solution": "no power flow solution", "not_run": "not run"}
+
+
+@flags.with_options(_POINTS | flags.LONG_RUN | flags.SNAPSHOT | flags.LIMITS | flags.CASCADES)
+def command(
+    case: flags.CaseArgument,
+    k: flags.K,
+    top: flags.Top = 10,
+    model: flags.Model = None,
+    method: flags.Method = "search",
+    objective: flags.Objective = None,
+    kinds: flags.Kinds = None,
+    check: flags.Check = "dc",
+    time_limit: Annotated[
+        float | None, flags.flag("--time-limit", "SECONDS", "Then give the points ranked so far.")
+    ] = None,
+    seed: flags.Seed = 0,
+    format: flags.Format = None,
+    output: flags.Output = None,
+    **options: Any,
+) -> None:
+    """Rank at many load levels or recorded instants: which sets are worst at any time, and when."""
+    writer: Writer[Series] = Writer(format, output, view)
+    options |= {"top": top, "model": model, "method": method, "objective": objective, "kinds": kinds}
+    with observed():
+        series = gridfall.rank_series(case, k, check=check, time_limit=time_limit, seed=seed, **options)
+    writer.write(series)
+
+
+def view(series: Series) -> Iterator[RenderableType]:
+    ranked = sum(point.status == "ranked" for point in series.points)
+    points = counted(len(series.points), "operating point")
+    yield text(f"{series.case}: up to {counted(series.k, 'outage')} at {points}", "bold")
+    if ranked:
+        measure = "lost MW" if series.objective == "mw" else "failed entities"
+        yield text(f"{ranked:,} ranked by {measure} under {series.model}; method {series.method}")
+    if series.contingencies:
+        yield from (
+            "",
+            text("Each set at the time when it is listed with the most damage", "bold"),
+            _peak_table(series),
+        )
+    yield from ("", text("The first of each list, over time", "bold"))
+    yield from _over_time(series)
+    yield ""
+    if not all(peak.proven_worst for peak in series):
+        yield text("+ marks a lower bound: another re-routing of the same outages may do more damage.")
+    yield text(STOPPED[series.stopped] + _verdict(series))
+
+
+def _peak_table(series: Series) -> Table:
+    checks = {peak.check.model for peak in series if peak.check}
+    columns = [
+        ">#",
+        "Outages",
+        "~",
+        "Time",
+        ">Failed",
+        ">Lost MW",
+        *(f">Lost MW, {model}" for model in checks),
+    ]
+    rows = []
+    for place, peak in enumerate(series, 1):
+        figures = [f"{peak.failed_entities:,}", megawatts(peak.lost_mw)]
+        figures[series.objective == "mw"] += "" if peak.proven_worst else "+"
+        figures += [megawatts(peak.check.lost_mw if peak.check else None) for _ in checks]
+        first, *others = zip(peak.outages, peak.labels, strict=True)
+        rows += [(str(place), *first, peak.time, *figures), *(("", *other) for other in others)]
+    return table(columns, rows)
+
+
+def _over_time(series: Series) -> Iterator[RenderableType]:
+    """One row for each spell of time in which the same set comes first."""
+    spells = [list(spell) for _, spell in groupby(series.points, lambda point: (point.status, point.outages))]
+    columns = ("From", "To", "~Outages", ">Most failed", ">Most lost MW")
+    yield table(columns, map(_spell_row, spells[:_MOST_SPELLS]))
+    if len(spells) > _MOST_SPELLS:
+        yield text(f"And {len(spells) - _MOST_SPELLS:,} more rows; --format json has every point.")
+
+
+def _spell_row(spell: list[OperatingPoint]) -> tuple[str, ...]:
+    first = spell[0]
+    times = (first.time, spell[-1].time if len(spell) > 1 else "")
+    if not first.outages:
+        return (*times, _WITHOUT_SET[first.status])
+    failed, lost_mw = max(p.failed_entities or 0 for p in spell), max(p.lost_mw or 0.0 for p in spell)
+    return (*times, " ".join(first.outages), f"{failed:,}", megawatts(lost_mw))
+
+
+def _verdict(series: Series) -> str:
+    if series.upper_bound is None or series.objective is None:
+        return "Not proven: some operating points are not ranked."
+    if series.proven_optimal:
+        return f"Proven: at no time does a set do {'more damage than the first' if series else 'any damage'}."
+    return f"Not proven: the worst set can cost up to {damage_text(series.upper_bound, series.objective)}."
