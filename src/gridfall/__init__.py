@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gridfall.api.inspection import inspect as inspect
     from gridfall.api.ranking import rank as rank
+    from gridfall.api.screening import screen as screen
     from gridfall.api.series import rank_series as rank_series
     from gridfall.api.simulation import simulate as simulate
     from gridfall.api.study import load as load
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from gridfall.results.inspection import Inspection as Inspection
     from gridfall.results.ranking import Contingency as Contingency
     from gridfall.results.ranking import Ranking as Ranking
+    from gridfall.results.screening import Screening as Screening
     from gridfall.results.series import Series as Series
     from gridfall.results.update import Update as Update
 
@@ -36,6 +38,7 @@ _HOMES = {
     "Inspection": "results.inspection",
     "PowerFlowError": "errors",
     "Ranking": "results.ranking",
+    "Screening": "results.screening",
     "SimulatedPmus": "api.watching",
     "Update": "results.update",
     "Series": "results.series",
@@ -43,6 +46,7 @@ _HOMES = {
     "load": "api.study",
     "rank": "api.ranking",
     "rank_series": "api.series",
+    "screen": "api.screening",
     "simulate": "api.simulation",
     "watch": "api.watching",
 }

@@ -192,7 +192,7 @@ def fixed_demand_mva(grid: Grid) -> Complexes:
     return mw + 1j * mvar
 
 
-def few(names: Sequence[str]) -> str:
-    """The first five elements that a warning is about, and how many more there are."""
-    shown = ", ".join(names[:5])
-    return shown if len(names) <= 5 else f"{shown} and {len(names) - 5:,} more"
+def few(names: Sequence[str], most: int = 5) -> str:
+    """The first few elements that a warning is about, and how many more there are."""
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

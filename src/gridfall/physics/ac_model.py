@@ -40,8 +40,8 @@ class AcModel(PowerFlowModel):
         self._ac.intact_pu[:], self._ac.intact_loss_mw[:] = self._own.solved_pu, self._own.loss_mw
         max_mw = self.system.units.max_mw
         np.maximum(max_mw, self.state.supply.output_mw, out=max_mw, where=max_mw >= 0)
-        self.intact_vm_pu = self._vm_pu()
-        if outside := len(self.voltage_violations()):
+        self._intact_passed_pu = self._passed_limit_pu(self._vm_pu())
+        if outside := np.count_nonzero(self._intact_passed_pu):
             warnings += (f"Buses already outside their voltage limits: {outside:,}.",)
         self._adopt(warnings)
 
@@ -82,16 +82,21 @@ class AcModel(PowerFlowModel):
     def _vm_pu(self) -> Floats:
         return (np.abs(self._own.solved_pu) * (self.state.supply.served > 0))[self.system.place]
 
-    def passed_limit_pu(self, vm_pu: Floats) -> Floats:
+    def _passed_limit_pu(self, vm_pu: Floats) -> Floats:
         """The limit that each bus has passed; zero if none, and where the bus is dark."""
         buses = self.grid.buses
         low = (vm_pu > 0) & (vm_pu < buses.vm_min_pu - _VOLTAGE_TOLERANCE_PU)
         high = vm_pu > buses.vm_max_pu + _VOLTAGE_TOLERANCE_PU
         return np.where(low, buses.vm_min_pu, np.where(high, buses.vm_max_pu, 0.0))
 
+    def newly_passed(self, vm_pu: Floats) -> list[tuple[int, float]]:
+        limit_pu = self._passed_limit_pu(vm_pu)
+        buses = np.flatnonzero((limit_pu != 0) & (limit_pu != self._intact_passed_pu))
+        return list(zip(buses.tolist(), limit_pu[buses].tolist(), strict=True))
+
     def voltage_violations(self) -> tuple[VoltageViolation, ...]:
         vm_pu, catalog = self._vm_pu(), self.catalog
-        limit_pu = self.passed_limit_pu(vm_pu)
+        limit_pu = self._passed_limit_pu(vm_pu)
         return tuple(
             VoltageViolation(
                 catalog.identifier(bus), catalog.label(bus), float(vm_pu[bus]), float(limit_pu[bus])
@@ -134,7 +139,7 @@ def _new_state(system: System) -> AcState:
     across, lower, upper, diagonal = (
         np.zeros((n, 2), np.complex128) for n in (lines, entries, entries, buses)
     )
-    members, slot = np.zeros((2, buses), np.int64)
+    members, slot = np.zeros((2, buses), np.uint32)
     inside, held = np.zeros((2, buses), np.bool_)
     problem = Problem(members, inside, held, wanted, voltage, power)
     return AcState(

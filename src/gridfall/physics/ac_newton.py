@@ -9,17 +9,15 @@ from __future__ import annotations
 import math
 from typing import Final, NamedTuple
 
-from gridfall.arrays import Bools, Complexes, Floats, Ints
+from gridfall.arrays import Bools, Complexes, Floats
 from gridfall.flow.newton import TOLERANCE_PU
-from gridfall.jit import helper
-from gridfall.physics.topology import Pattern, Topology
+from gridfall.jit import helper, inlined
+from gridfall.physics.topology import Indices, Pattern, Topology
 
 _MAX_ITERATIONS: Final = 20
 _MAX_SETBACKS: Final = 4
 _MAX_STEP: Final = 0.4
 """Of a voltage's size in one iteration."""
-_PINNED: Final = 1e30
-"""On the diagonal, it keeps an unknown where it is."""
 
 
 class Circuit(NamedTuple):
@@ -33,7 +31,7 @@ class Circuit(NamedTuple):
 class Problem(NamedTuple):
     """By bus, and meaningful only for the island being solved."""
 
-    buses: Ints
+    buses: Indices
     """Starts with the island's buses, ascending."""
     inside: Bools
     held: Bools
@@ -50,9 +48,9 @@ class Jacobian(NamedTuple):
     lower: Complexes
     upper: Complexes
     diagonal: Complexes
-    """Inverted, once its bus is eliminated."""
+    """Inverted once its bus is eliminated, with zeros for what is given rather than unknown."""
     step: Complexes
-    slot: Ints
+    slot: Indices
     """Scratch: each row's entry in the column being eliminated."""
 
 
@@ -79,7 +77,7 @@ def newton(
             return -iteration
         for member in range(count):
             _fill(topology, pattern, live, jacobian, problem.buses[member])
-            _eliminate(pattern, problem.inside, jacobian, problem.buses[member])
+            _eliminate(pattern, problem, jacobian, problem.buses[member], slack)
         _advance(pattern, problem, jacobian, count)
     return -_MAX_ITERATIONS
 
@@ -114,15 +112,15 @@ def _mismatch(
         error = problem.wanted_pu[bus] - problem.power_pu[bus]
         error = complex(0.0 if bus == slack else error.real, 0.0 if problem.held[bus] else error.imag)
         jacobian.step[bus] = error
-        jacobian.diagonal[bus, 0] = 1j * across + _PINNED * (bus == slack)
-        jacobian.diagonal[bus, 1] = 2.0 * own + across + complex(0.0, _PINNED * problem.held[bus])
+        jacobian.diagonal[bus, 0] = 1j * across
+        jacobian.diagonal[bus, 1] = 2.0 * own + across
         worst_pu = max(worst_pu, abs(error.real), abs(error.imag))
         if not math.isfinite(own.real):
             return math.nan
     return worst_pu
 
 
-@helper
+@inlined
 def _times(by_angle: complex, by_size: complex, change: complex) -> complex:
     """A block applied to a change of angle (real) and of size (imaginary)."""
     return complex(
@@ -131,7 +129,7 @@ def _times(by_angle: complex, by_size: complex, change: complex) -> complex:
     )
 
 
-@helper
+@inlined
 def _fill(topology: Topology, pattern: Pattern, live: Floats, jacobian: Jacobian, bus: int) -> None:
     """The blocks between `bus` and the buses after it."""
     lower, upper = jacobian.lower, jacobian.upper
@@ -149,15 +147,15 @@ def _fill(topology: Topology, pattern: Pattern, live: Floats, jacobian: Jacobian
             lower[slot, 1] += there
 
 
-@helper
-def _eliminate(pattern: Pattern, inside: Bools, jacobian: Jacobian, bus: int) -> None:
+@inlined
+def _eliminate(pattern: Pattern, problem: Problem, jacobian: Jacobian, bus: int, slack: int) -> None:
     """Finish the row and the column of `bus` in the LU factors, and its right-hand side."""
     lower, upper, step = jacobian.lower, jacobian.upper, jacobian.step
     by_angle, by_size = jacobian.diagonal[bus, 0], jacobian.diagonal[bus, 1]
     for place in range(pattern.row_start[bus], pattern.row_start[bus + 1]):
         own = pattern.row_entry[place]
         earlier = pattern.column[own]
-        if not inside[earlier]:
+        if not problem.inside[earlier]:
             continue
         left_0, left_1, up_0, up_1 = lower[own, 0], lower[own, 1], upper[own, 0], upper[own, 1]
         by_angle -= _times(left_0, left_1, up_0)
@@ -170,9 +168,12 @@ def _eliminate(pattern: Pattern, inside: Bools, jacobian: Jacobian, bus: int) ->
             upper[slot, 0] -= _times(left_0, left_1, upper[entry, 0])
             upper[slot, 1] -= _times(left_0, left_1, upper[entry, 1])
 
-    scale = 1.0 / (by_angle.real * by_size.imag - by_size.real * by_angle.imag)
-    inverse_0 = complex(by_size.imag * scale, -by_angle.imag * scale)
-    inverse_1 = complex(-by_size.real * scale, by_angle.real * scale)
+    if problem.held[bus]:
+        inverse_0, inverse_1 = complex(0.0 if bus == slack else 1.0 / by_angle.real, 0.0), 0j
+    else:
+        scale = 1.0 / (by_angle.real * by_size.imag - by_size.real * by_angle.imag)
+        inverse_0 = complex(by_size.imag * scale, -by_angle.imag * scale)
+        inverse_1 = complex(-by_size.real * scale, by_angle.real * scale)
     jacobian.diagonal[bus, 0], jacobian.diagonal[bus, 1] = inverse_0, inverse_1
     for entry in range(pattern.start[bus], pattern.start[bus + 1]):
         left_0, left_1 = lower[entry, 0], lower[entry, 1]

@@ -6,24 +6,17 @@ over all. A sum whose reaches stay below one is safe, so most sums are cleared w
 
 from __future__ import annotations
 
-from typing import Any, Final, NamedTuple, cast
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from gridfall.arrays import Bools, Floats, Ints
-from gridfall.jit import Function, helper
+from gridfall.jit import helper, inlined
 from gridfall.settings import OVERLOAD_MW
 
 _CHUNK: Final = 32
 _ROUNDING_MW: Final = 1e-3
 """The test takes this much less than an overload for one, so that no rounding error can hide one."""
-
-
-def inlined(function: Function) -> Function:
-    """A helper that runs for every pair, where copying its tuples of arrays would cost more than its work."""
-    compiled = helper(function)
-    cast("Any", compiled).targetoptions["forceinline"] = True
-    return compiled
 
 
 class Board(NamedTuple):

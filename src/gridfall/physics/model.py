@@ -101,6 +101,10 @@ class PowerFlowModel(ABC):
         """In `state`."""
         return ()
 
+    def newly_passed(self, vm_pu: Floats) -> list[tuple[int, float]]:
+        """From the end of a row of `first_state`: each bus newly beyond a limit, and that limit."""
+        return []
+
     @property
     def log(self) -> Floats:
         """The rows of what has failed in `state`."""

@@ -1,4 +1,4 @@
-"""Every pair of outages under `dc`, in blocks: screened by distribution factors, then cascaded if risky."""
+"""Every pair of outages, in blocks. Under `dc` a screen clears most, and only the rest run as cascades."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from gridfall.arrays import Bools, Floats, Ints
 from gridfall.physics.board import new_board
 from gridfall.physics.chemistry import LARGE_PART
 from gridfall.physics.footprints import Footprints, find_footprints
-from gridfall.physics.model import as_scores
+from gridfall.physics.model import PowerFlowModel, as_scores
 from gridfall.physics.screen_kernel import OWN_COLUMNS, Tile, screen_pairs
 from gridfall.search.ledger import DAMAGING
 from gridfall.search.protocol import ENTITIES, MW, MW_TOLERANCE, WORK, Goal
@@ -56,7 +56,7 @@ class PairSweep:
 
     title = "All pairs"
 
-    def __init__(self, model: DcModel, goal: Goal, singles: Floats, prints: Footprints) -> None:
+    def __init__(self, model: PowerFlowModel, goal: Goal, singles: Floats, prints: Footprints) -> None:
         """`singles` are the scores of the goal's candidates."""
         self._model, self._objective, self._prints = model, goal.objective, prints
         self._keep = max(goal.top, DAMAGING)
@@ -113,7 +113,7 @@ class PairSweep:
         """The entities and MW of each pair if it is not risky, and which of the `wanted` are."""
         damage, risky = np.zeros((*wanted.shape, WORK)), wanted.copy()
         if seconds[0] >= self._unscreened:
-            model, prints, own = self._model, self._prints, seconds - self._unscreened
+            model, prints, own = self._model.linear, self._prints, seconds - self._unscreened
             sets = self._order[firsts, None]
             tile = _tile(model, prints, int(own[0]), int(own[-1]) + 1)
             screen_pairs(model.system, model.shifters, model.state, model.words, tile, sets, risky)
@@ -153,10 +153,10 @@ def _tile(model: DcModel, prints: Footprints, begin: int, end: int) -> Tile:
     )
 
 
-def all_pairs(model: DcModel, goal: Goal, singles: Floats, run: Run) -> Pairs:
+def all_pairs(model: PowerFlowModel, goal: Goal, singles: Floats, run: Run) -> Pairs:
     """`singles` are the scores of all the goal's candidates."""
-    worth_screening = len(singles) ** 2 / 2 * model.calm_us > _WORTH_SCREENING_US
-    prints = find_footprints(model, goal.candidates if worth_screening else goal.candidates[:0], run)
+    worth_screening = model.name == "dc" and len(singles) ** 2 / 2 * model.calm_us > _WORTH_SCREENING_US
+    prints = find_footprints(model.linear, goal.candidates if worth_screening else goal.candidates[:0], run)
     sweep = PairSweep(model, goal, singles, prints)
     results = [result for _, result in run.sweep(sweep)]
     totals = np.array([result[0] for result in results]).reshape(-1, 4)

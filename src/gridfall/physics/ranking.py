@@ -37,37 +37,41 @@ _PROOF_US: Final = 1e10
 def rank_physics(model: Model, goal: Goal, run: Run, method: str, seeds: Seeds) -> Found:
     """`method` is search or exact. `seeds` gives the sets that the paper's model finds worst."""
     assert isinstance(model, PowerFlowModel)
-    if method == "exact" and isinstance(model, DcModel) and goal.k <= 2:
-        return _all_up_to_pairs(model, goal, run)
-    found = (
-        _search_dc(model, goal, run, seeds)
-        if isinstance(model, DcModel)
-        else _search_ac(model, goal, run, seeds)
-    )
+    if isinstance(model, DcModel):
+        if method == "exact" and goal.k <= 2:
+            return _prove_pairs(model, goal, run)
+        found = _search_dc(model, goal, run, seeds)
+    else:
+        found = _search_ac(model, goal, run, seeds)
     best = found.ranked[0][1][goal.objective] if found.ranked else 0.0
     if method == "search" or found.upper_bound <= best + MW_TOLERANCE or run.stopped:
         return found
-    return _by_brute_force(model, goal, run, found)
+    ledger = Ledger(model, goal, run)
+    ledger.add(found.damaging, run=Run())
+    return _all_up_to_pairs(model, ledger) if goal.k <= 2 else _by_brute_force(ledger, found)
 
 
-def _all_up_to_pairs(model: DcModel, goal: Goal, run: Run) -> Found:
+def _prove_pairs(model: DcModel, goal: Goal, run: Run) -> Found:
     """A short search comes first, so that a run that is stopped has a good list."""
     ledger = Ledger(model, goal, run)
     scout(model, ledger, goal.effort_us / 20)
-    singles = score_singles(ledger)
+    return _all_up_to_pairs(model, ledger)
+
+
+def _all_up_to_pairs(model: PowerFlowModel, ledger: Ledger) -> Found:
+    goal, singles = ledger.goal, score_singles(ledger)
     if len(singles) < len(goal.candidates):
         return ledger.found()
     largest = float(singles[:, goal.objective].max())
     if goal.k == 1:
         return ledger.found(largest)
-    pairs = all_pairs(model, goal, singles, run)
+    pairs = all_pairs(model, goal, singles, ledger.run)
     ledger.note(pairs.rows, pairs.scores)
     return ledger.found(max(largest, pairs.largest) if pairs.complete else None)
 
 
-def _by_brute_force(model: PowerFlowModel, goal: Goal, run: Run, found: Found) -> Found:
-    ledger = Ledger(model, goal, run)
-    ledger.add(found.damaging, run=Run())
+def _by_brute_force(ledger: Ledger, found: Found) -> Found:
+    goal = ledger.goal
     ledger.score(goal.candidates[:: max(len(goal.candidates) // 32, 1), None], run=Run())  # learns the cost
     if affordable_size(ledger, _PROOF_US) < goal.k:
         warning = f"There are too many sets of up to {goal.k} outages to try all; this list is the search's."
@@ -78,7 +82,7 @@ def _by_brute_force(model: PowerFlowModel, goal: Goal, run: Run, found: Found) -
 def _search_dc(model: DcModel, goal: Goal, run: Run, seeds: Seeds) -> Found:
     pool = _pair_pool(model, goal, run) if goal.k > 1 else goal.candidates[:0]
     if goal.k == 2 and len(pool) == len(goal.candidates):
-        return _all_up_to_pairs(model, goal, run)
+        return _prove_pairs(model, goal, run)
     ledger = Ledger(model, goal, run)
     scout(model, ledger, _SCOUT_EFFORT * goal.effort_us)
     if goal.k > 1 and not run.should_stop():

@@ -11,9 +11,9 @@ import math
 from typing import Final, NamedTuple
 
 from gridfall.arrays import Bools, Floats, Ints
-from gridfall.jit import helper, kernel
+from gridfall.jit import helper, inlined, kernel
 from gridfall.physics.balance import BALANCED_MW, live_units, ramp
-from gridfall.physics.board import Board, inlined, measure, overloads, within_reach
+from gridfall.physics.board import Board, measure, overloads, within_reach
 from gridfall.physics.dc_kernel import Shifters, flows_at, settle
 from gridfall.physics.factor import solve
 from gridfall.physics.failures import start

@@ -1,0 +1,227 @@
+"""Given contingencies, or every single outage, each with what follows from it."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Final, TypeAlias, Unpack, cast
+
+import numpy as np
+
+from gridfall.api.long_runs import long_run
+from gridfall.api.study import PHYSICS, Case, File, Study, StudyOptions
+from gridfall.arrays import Floats
+from gridfall.catalog import Catalog, GridCatalog, Kind
+from gridfall.errors import GridfallError, InputError
+from gridfall.io.lists import Entry, read_list
+from gridfall.io.lists.entries import Draft
+from gridfall.physics.findings import (
+    COLLAPSED,
+    DAMAGE,
+    OVERLOADED,
+    TRIPPED,
+    VOLTAGE,
+    Finding,
+    power_flow_findings,
+)
+from gridfall.results.cascade import VoltageViolation
+from gridfall.results.ranking import Check, Contingency
+from gridfall.results.screening import Overload, ScreenedContingency, Screening
+from gridfall.search.protocol import MW, MW_TOLERANCE, OBJECTIVES, Model, Outages, as_rows
+from gridfall.search.run import Run
+from gridfall.settings import choice, number
+
+if TYPE_CHECKING:
+    from gridfall.miir.model import MiirModel
+    from gridfall.physics.model import PowerFlowModel
+
+Given: TypeAlias = str | Iterable[str] | Contingency | ScreenedContingency
+Contingencies: TypeAlias = File | Mapping[str, Given] | Iterable[Given]
+
+_BLOCK_ELEMENTS: Final = {"logic": 2e6, "miir": 2e5, "dc": 1e6, "ac": 1e5}
+"""A block's number of contingencies, multiplied by the number of elements in the case."""
+_LARGEST_BLOCK: Final = 128
+
+
+def screen(
+    case: Case | Study,
+    contingencies: Contingencies | None = None,
+    *,
+    model: str | None = None,
+    objective: str | None = None,
+    check: str = "dc",
+    time_limit: float | None = None,
+    scheduler: Any = None,
+    checkpoint: File | None = None,
+    **options: Unpack[StudyOptions],
+) -> Screening:
+    """The status, first overloads and cascade of each contingency; without any, of each single outage.
+
+    `contingencies` is the path of a list, a mapping from names to outages, a sequence of outages, or a
+    ranking. One that cannot run is marked invalid. The other arguments are the flags of `gridfall screen`.
+    """
+    check = choice("check", check or "none", (*PHYSICS, "none"))
+    seconds = None if time_limit is None else number("time-limit", time_limit, above=0)
+    study = Study.of(case, options)
+    cascades = study.model(model)
+    measure, catalog = study.objective(objective, cascades), cascades.catalog
+    entries = _entries(contingencies, catalog)
+    checker, warnings = _checker(study, cascades, check)
+    sets = list(dict.fromkeys(entry.outages for entry in entries if entry.problem is None))
+
+    run, sweep = Run.observed(seconds), _ScreenSweep(cascades, checker, sets, measure)
+    asked = {"model": cascades.name, "objective": OBJECTIVES[measure], "check": checker and checker.name}
+    findings: dict[Outages, list[list[float]]] = defaultdict(list)
+    with long_run(run, study, scheduler, checkpoint, "screen", asked, list_of_contingencies=as_rows(sets)):
+        for _, result in run.sweep(sweep):
+            for place, *finding in result.tolist():
+                findings[sets[int(place)]].append(finding)
+
+    if invalid := [entry for entry in entries if entry.problem is not None]:
+        first = f"{invalid[0].name}: {invalid[0].problem}"
+        warnings += (
+            f"Contingencies that cannot run: {len(invalid):,} of {len(entries):,}. The first is {first}",
+        )
+    return Screening(
+        case=study.name,
+        model=cascades.name,
+        objective=OBJECTIVES[measure],
+        entities=int(catalog.exists.sum()),
+        total_mw=cascades.total_mw,
+        stopped=run.stopped,
+        contingencies=tuple(
+            _row(entry, findings[entry.outages], catalog, measure, check) for entry in entries
+        ),
+        warnings=cascades.warnings + warnings,
+    )
+
+
+def _entries(contingencies: Contingencies | None, catalog: Catalog) -> Sequence[Entry]:
+    if contingencies is None:
+        singles = np.flatnonzero(catalog.exists & (catalog.kind != Kind.TIE)).tolist()
+        return [Entry(catalog.identifier(element), (element,)) for element in singles]
+    if isinstance(contingencies, str | PathLike):
+        return read_list(contingencies, catalog)
+    if not isinstance(contingencies, Iterable):
+        raise InputError(f"contingencies must be a path, a mapping or a sequence, not {contingencies!r}.")
+    named = contingencies.items() if isinstance(contingencies, Mapping) else (("", c) for c in contingencies)
+    return [_entry(str(name), given, place, catalog) for place, (name, given) in enumerate(named, 1)]
+
+
+def _entry(name: str, given: Given, place: int, catalog: Catalog) -> Entry:
+    if isinstance(given, ScreenedContingency):
+        name = name or given.name
+    outages = getattr(given, "outages", given)
+    if isinstance(outages, str) or not isinstance(outages, Iterable):
+        outages = re.findall(r"[^,\s]+", str(outages))
+    identifiers = [str(identifier) for identifier in outages]
+    draft = Draft(name or " ".join(identifiers), place, catalog)
+    for identifier in identifiers:
+        draft.add(identifier)
+    entry = draft.entry()
+    # A sequence has no lines to point to.
+    problem, note = (text and text.replace(f"line {place}: ", "") for text in (entry.problem, entry.note))
+    return Entry(name or " ".join(identifiers) or f"contingency {place}", entry.outages, problem, note)
+
+
+def _checker(study: Study, model: Model, check: str) -> tuple[Model | None, tuple[str, ...]]:
+    if check == "none" or model.name in PHYSICS or study.grid is None:
+        return None, ()
+    try:
+        return study.model(check), ()
+    except GridfallError as error:
+        return None, (f"The {check} check could not run: {error}",)
+
+
+_CHECKED: Final = -1
+"""The tag of a finding that holds the MW lost under the check."""
+
+
+class _ScreenSweep:
+    title = "Contingencies"
+
+    def __init__(self, model: Model, checker: Model | None, sets: Sequence[Outages], objective: int) -> None:
+        self._model, self._checker, self._sets, self._objective = model, checker, sets, objective
+        elements = min(_BLOCK_ELEMENTS[one.name] for one in (model, checker or model))
+        self._size = int(np.clip(elements / len(model.catalog), 1, _LARGEST_BLOCK))
+        self.block_count = -(-len(sets) // self._size)
+
+    def run(self, block: int) -> Floats:
+        """Each row is a set's place in the list, and one finding of it."""
+        first = block * self._size
+        sets = self._sets[first : first + self._size]
+        if self._model.name in PHYSICS:
+            findings = power_flow_findings(cast("PowerFlowModel", self._model), sets, self._objective)
+        else:
+            findings = [list(_paper_findings(self._model, outages, self._objective)) for outages in sets]
+        if self._checker is not None:
+            rows, catalog = as_rows(sets), cast("GridCatalog", self._checker.catalog)
+            rows[rows >= catalog.first_tie] -= catalog.first_tie - catalog.first_generator
+            for own, lost_mw in zip(findings, self._checker.score(rows, MW)[:, MW].tolist(), strict=True):
+                own.append((_CHECKED, lost_mw, 0, 0))
+        return np.array(
+            [(place, *one) for place, own in enumerate(findings, first) for one in own], np.float64
+        )
+
+
+def _paper_findings(model: Model, outages: Outages, objective: int) -> Iterator[Finding]:
+    yield DAMAGE, *model.settle(outages, objective)
+    if model.name == "logic":
+        yield from ((TRIPPED, element, 0, 0) for element in model.casualties(outages, objective))
+        return
+    miir = cast("MiirModel", model)
+    course = miir.course(outages, miir.worst_case(outages, objective).witness)
+    first_step = min((course.step[element] for element in course.overloads), default=0)
+    for element, (flow_mw, limit_mw) in course.overloads.items():
+        yield TRIPPED, element, 0, 0
+        if course.step[element] == first_step:
+            yield OVERLOADED, element, flow_mw, limit_mw
+
+
+def _row(
+    entry: Entry, findings: list[list[float]], catalog: Catalog, objective: int, check: str
+) -> ScreenedContingency:
+    row = ScreenedContingency(
+        name=entry.name,
+        status="not_run" if entry.problem is None else "invalid",
+        outages=tuple(map(catalog.identifier, entry.outages)),
+        labels=tuple(map(catalog.label, entry.outages)),
+        message=entry.problem or entry.note,
+    )
+    if not findings:
+        return row
+    tagged: dict[float, list[list[float]]] = defaultdict(list)
+    for tag, *values in findings:
+        tagged[tag].append(values)
+
+    def described(tag: int) -> list[tuple[str, str, float, float]]:
+        return [(catalog.identifier(int(e)), catalog.label(int(e)), a, b) for e, a, b in tagged[tag]]
+
+    entities, lost_mw, bound = damage = tagged[DAMAGE][0]
+    notes = [
+        f"The AC power flow did not converge until {mw:,.1f} MW was shed." for mw, _, _ in tagged[COLLAPSED]
+    ]
+    overloads = sorted(described(OVERLOADED), key=lambda line: -line[2] / max(line[3], MW_TOLERANCE))
+    applies = {
+        "diverged": tagged[COLLAPSED],
+        "cascade": tagged[TRIPPED],
+        "overload": overloads,
+        "load_lost": lost_mw > MW_TOLERANCE,
+        "voltage": tagged[VOLTAGE],
+    }
+    return replace(
+        row,
+        status=next((status for status, found in applies.items() if found), "secure"),
+        failed_entities=int(entities),
+        lost_mw=lost_mw,
+        proven_worst=bound <= damage[objective],
+        upper_bound=bound if objective == MW else round(bound),
+        check=Check(check, tagged[_CHECKED][0][0]) if tagged[_CHECKED] else None,
+        overloads=tuple(Overload(*line) for line in overloads),
+        cascade=tuple(catalog.identifier(int(element)) for element, _, _ in tagged[TRIPPED]),
+        voltage_violations=tuple(VoltageViolation(*bus) for bus in described(VOLTAGE)),
+        message=" ".join(filter(None, (entry.note, *notes))) or None,
+    )

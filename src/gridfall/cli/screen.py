@@ -1,0 +1,116 @@
+"""gridfall screen"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
+
+import gridfall
+from gridfall.cli import options as flags
+from gridfall.cli.output import Writer, table, text
+from gridfall.cli.progress import observed
+from gridfall.cli.rank import STOPPED
+from gridfall.results.wording import counted, megawatts
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from gridfall.results.screening import ScreenedContingency, Screening
+
+_ROWS = 200
+"""A longer table shows only the worst rows."""
+
+
+@flags.with_options(flags.LONG_RUN | flags.STUDY)
+def command(
+    case: flags.CaseArgument,
+    list_file: Annotated[
+        str | None,
+        flags.flag(
+            "--list", "FILE", "CSV (name,outages), .con, MATPOWER or PowSyBl. Default: single outages."
+        ),
+    ] = None,
+    model: flags.Model = None,
+    objective: flags.Objective = None,
+    check: flags.Check = "dc",
+    time_limit: Annotated[
+        float | None, flags.flag("--time-limit", "SECONDS", "Then mark the rest as not run.")
+    ] = None,
+    format: flags.Format = None,
+    output: flags.Output = None,
+    **options: Any,
+) -> None:
+    """Run given contingencies, or every single outage: status, first overloads and cascade of each."""
+    writer = Writer(format, output, view)
+    with observed():
+        screening = gridfall.screen(
+            case, list_file, model=model, objective=objective, check=check, time_limit=time_limit, **options
+        )
+    writer.write(screening)
+
+
+def view(screening: Screening) -> Iterator[RenderableType]:
+    from gridfall.results.screening import STATUSES
+
+    count = counted(len(screening), "contingency", "contingencies")
+    yield text(f"{screening.case}: {count}, under {screening.model}", "bold")
+    yield ""
+    if shown := _shown(screening):
+        check = next((row.check.model for row in shown if row.check), "")
+        cells = [_cells(screening, row, check) for row in shown]
+        columns = [column for column in cells[0] if any(row[column] for row in cells)]
+        yield table(columns, ([row[column] for column in columns] for row in cells))
+        yield ""
+    if len(shown) < len(screening):
+        yield text(f"The table has the {len(shown):,} most serious, in their order; --format csv has all.")
+    if any(row.proven_worst is False for row in shown):
+        yield text("+ marks a lower bound: another re-routing of the same outages may do more damage.")
+    statuses = Counter(row.status for row in screening)
+    totals = ", ".join(f"{status} {statuses[status]:,}" for status in STATUSES if statuses[status])
+    yield text(f"{STOPPED[screening.stopped]}By status: {totals}.", "bold")
+
+
+def _shown(screening: Screening) -> list[ScreenedContingency]:
+    if len(screening) <= _ROWS:
+        return list(screening)
+
+    def seriousness(place: int) -> tuple[bool, float, int]:
+        row = screening[place]
+        lost_mw = max(row.lost_mw or 0.0, row.check.lost_mw if row.check else 0.0)
+        return row.status == "invalid", lost_mw, len(row.cascade) + len(row.overloads)
+
+    notable = [
+        place
+        for place, row in enumerate(screening)
+        if row.status not in ("secure", "not_run") or (row.check and row.check.lost_mw > 0)
+    ]
+    return [screening[place] for place in sorted(sorted(notable, key=seriousness, reverse=True)[:_ROWS])]
+
+
+def _cells(screening: Screening, row: ScreenedContingency, check: str) -> dict[str, str]:
+    """By the headings of their columns."""
+    from gridfall.grid import few
+
+    outages = " ".join(row.outages)
+    figures = {
+        "entities": "" if row.failed_entities is None else f"{row.failed_entities:,}",
+        "mw": megawatts(row.lost_mw) if screening.total_mw else "",
+    }
+    figures[screening.objective] += "+" * (row.proven_worst is False)
+    return {
+        "Name": row.name,
+        "~Outages": " | ".join(filter(None, row.labels)) if outages == row.name else outages,
+        "Status": row.status,
+        ">Failed": figures["entities"],
+        ">Lost MW": figures["mw"],
+        f">Lost MW, {check}": megawatts(row.check.lost_mw if row.check else None),
+        "~First overloads": few([f"{o.entity} {_loading(o.flow_mw, o.limit_mw)}" for o in row.overloads], 2),
+        "~Cascade": few(row.cascade, 3),
+        "~Voltages": few([f"{v.bus} {v.vm_pu:.3f}" for v in row.voltage_violations], 2),
+        "~Note": row.message or "",
+    }
+
+
+def _loading(flow_mw: float, limit_mw: float) -> str:
+    return f"{flow_mw / limit_mw:.0%}" if limit_mw > 0 else f"{megawatts(flow_mw)} MW"
