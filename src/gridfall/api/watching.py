@@ -11,6 +11,7 @@ from typing import Any, Final, Unpack
 
 import numpy as np
 
+from gridfall.api.check import checked
 from gridfall.api.inspection import most_loaded
 from gridfall.api.ranking import METHODS, rank, time_limit_s
 from gridfall.api.study import PHYSICS, Case, File, Study
@@ -24,10 +25,13 @@ from gridfall.pmu.estimator import Estimate
 from gridfall.pmu.feeds import Live, Tick, replay
 from gridfall.pmu.simulator import Scenario, Simulator
 from gridfall.results.inspection import Loading
+from gridfall.results.ranking import Contingency, Ranking
 from gridfall.results.update import Update
-from gridfall.settings import Options, Settings, choice, number, whole_number
+from gridfall.search.run import Run
+from gridfall.settings import OVERLOAD_MW, Options, Settings, choice, number, whole_number
 
 _NEAR_LIMIT: Final = 5
+_NOTABLE_CHANGE: Final = 0.05
 
 
 def watch(
@@ -69,7 +73,7 @@ def watch(
         ticks = Live(grid, settings, str(pmu), channels).ticks(every_s)
         # This finds wrong arguments at once, and loads the kernels before the first frame waits for them.
         with contextlib.suppress(PowerFlowError):
-            rank(study, method="greedy", check="none", **arguments)
+            _ranking(study, arguments | {"method": "greedy", "check": check})
     else:
         ticks = replay(grid, settings, pmu, channels, every_s)
     arguments |= {"method": method, "check": check, "time_limit": time_limit}
@@ -93,7 +97,7 @@ def _updates(
             update = replace(good, time=tick.time or good.time, age_s=age_s, dropped=tick.dropped)
             if problem:
                 warnings = (f"No new data: {problem}", *good.warnings)
-                update = replace(update, stale=True, entered=(), left=(), warnings=warnings)
+                update = replace(update, stale=True, entered=(), left=(), changed=(), warnings=warnings)
             yield update
 
 
@@ -101,8 +105,8 @@ def _ranked(
     tick: Tick, estimate: Estimate, last: Update, settings: Settings, arguments: dict[str, Any]
 ) -> Update:
     study = Study(estimate.snapshot, settings)
-    ranking = rank(study, **arguments)
-    before, now = ([row.outages for row in rows] for rows in (last.contingencies, ranking))
+    ranking = _ranking(study, arguments)
+    before, now = ({row.outages: row for row in rows} for rows in (last.contingencies, ranking))
     summary = estimate.snapshot.warnings[0]
     return Update(
         time=tick.time,
@@ -115,10 +119,30 @@ def _ranked(
         if last.ranking is not None
         else (),
         left=tuple(outages for outages in before if outages not in now),
+        changed=tuple(
+            outages for outages in now if outages in before and _differ(before[outages], now[outages])
+        ),
         near_limit=_near_limit(study),
         ranking=ranking,
         warnings=tuple(warning for warning in ranking.warnings if warning != summary),
     )
+
+
+def _differ(before: Contingency, now: Contingency) -> bool:
+    same_mw = math.isclose(before.lost_mw, now.lost_mw, rel_tol=_NOTABLE_CHANGE, abs_tol=OVERLOAD_MW)
+    return before.failed_entities != now.failed_entities or not same_mw
+
+
+def _ranking(study: Study, arguments: dict[str, Any]) -> Ranking:
+    """Greedy is chosen to keep up with the frames, so its check does not also search for worse dc sets."""
+    check = arguments["check"]
+    if arguments["method"] != "greedy" or check == "none":
+        return rank(study, **arguments)
+    unchecked: dict[str, Any] = arguments | {"check": "none"}
+    ranking = rank(study, **unchecked)
+    if ranking.model in PHYSICS:
+        return ranking
+    return checked(ranking, [study.catalog.find_all(row.outages) for row in ranking], study, check, Run(0.0))
 
 
 def _near_limit(study: Study) -> tuple[Loading, ...]:

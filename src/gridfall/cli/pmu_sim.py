@@ -89,6 +89,6 @@ def _wait(seconds: float) -> None:
 
 
 def _watch(case: Case, k: int, address: str, seconds: float) -> None:
-    with contextlib.closing(gridfall.watch(case, k, pmu=address, method="greedy", check="none")) as updates:
+    with contextlib.closing(gridfall.watch(case, k, pmu=address, method="greedy")) as updates:
         end_s = time.monotonic() + seconds
         show(itertools.takewhile(lambda _: time.monotonic() < end_s, updates), "table", None, live=True)

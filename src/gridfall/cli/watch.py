@@ -114,13 +114,8 @@ def _pieces(updates: Iterable[Update], format: str) -> Iterator[str]:
         elif format == "csv":
             content = csv_text(*table_of(update))
             yield content.partition("\n")[2] if number else content
-        elif last != (
-            last := (
-                update.stale,
-                update.opened,
-                [(r.outages, r.failed_entities) for r in update.contingencies],
-            )
-        ):
+        elif any(_changes(update)) or last != (update.stale, update.opened):
+            last = (update.stale, update.opened)
             yield rendered((*view(update), ""), terminal=False)
 
 
@@ -166,7 +161,9 @@ def view(
     yield ""
     yield contingency_table(ranking) if ranking.contingencies else text("No set that does damage was found.")
     if recent := list(_changes(update) if changes is None else changes):
-        yield from ("", text("Changes", "bold"), *map(text, recent))
+        yield ""
+        yield text("Changes", "bold")
+        yield from map(text, recent)
     if update.near_limit:
         rows = (
             (row.entity, row.label, megawatts(row.flow_mw), megawatts(row.limit_mw), f"{row.loading:.0%}")
@@ -177,6 +174,6 @@ def view(
 
 
 def _changes(update: Update) -> Iterator[str]:
-    for verb, sets in (("entered", update.entered), ("left", update.left)):
+    for verb, sets in (("entered", update.entered), ("left", update.left), ("changed", update.changed)):
         if sets:
             yield f"{update.time} {verb}: {', '.join('+'.join(outages) for outages in sets)}"

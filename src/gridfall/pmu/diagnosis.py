@@ -46,6 +46,13 @@ class Switching(NamedTuple):
     apply: Callable[[Equations, int], Equations]
 
 
+def rounding_pu(phasors_pu: Complexes) -> float:
+    """The last place of the magnitudes, if they were written with four to six decimals."""
+    size_pu = np.abs(phasors_pu)
+    places = (d for d in (4, 5, 6) if np.abs(size_pu - size_pu.round(d)).max() < 1e-12)
+    return 10.0 ** -next(places, math.inf)
+
+
 def least_noise(fitting: Fitting) -> float:
     """The usual noise, unless every bus has a voltage and they meet the case's exact equations."""
     equations, channels = fitting.equations, fitting.equations.channels
@@ -62,7 +69,7 @@ def least_noise(fitting: Fitting) -> float:
     noise = 2 * float(np.median(np.abs(errors)))
     if noise > _COMPUTED_NOISE / (1 if len(errors) > 2 else 10):
         return USUAL.noise
-    return 10.0 ** math.ceil(math.log10(max(noise, _EXACT_NOISE)))
+    return 10.0 ** math.ceil(math.log10(max(noise, rounding_pu(voltage) / 2, _EXACT_NOISE)))
 
 
 class Diagnosis:

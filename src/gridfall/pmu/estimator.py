@@ -14,17 +14,18 @@ from gridfall.flow.admittance import line_power_mva
 from gridfall.flow.snapshot import Snapshot
 from gridfall.grid import Grid, few
 from gridfall.pmu.channels import NONE, Channels, Reading
-from gridfall.pmu.diagnosis import USUAL, Diagnosis, Switching
+from gridfall.pmu.diagnosis import USUAL, Diagnosis, Switching, rounding_pu
 from gridfall.pmu.equations import Equations
 from gridfall.pmu.fitting import Fitting
-from gridfall.pmu.prior import expected_state
+from gridfall.pmu.prior import expected_state, with_solved_dispatch
 from gridfall.settings import Settings
 
 _DEAD_PU: Final = 0.05
-_IMPOSSIBLE_VOLTAGE_PU: Final = 2.0
+_IMPOSSIBLE_VOLTAGE: Final = 2.0
+"""Times the case's."""
 _IMPOSSIBLE_CURRENT_PU: Final = 1e5
 _SAME_PU: Final = 2e-6
-"""Phasors this close to the case's own are the case's own, written with six decimals."""
+"""Phasors this close to the case's own are the case's own, as are those that differ only by rounding."""
 
 
 class Estimate(NamedTuple):
@@ -40,7 +41,7 @@ class Estimate(NamedTuple):
 class Estimator:
     def __init__(self, grid: Grid, settings: Settings) -> None:
         self._case = expected_state(grid, settings)
-        self._grid, self._catalog = self._case.grid, GridCatalog(grid)
+        self._grid, self._catalog = with_solved_dispatch(grid, self._case), GridCatalog(grid)
         lines, in_service = grid.lines, grid.buses.in_service
         self._can_close = (
             in_service[lines.from_index]
@@ -66,11 +67,11 @@ class Estimator:
     def estimate(self, reading: Reading) -> Estimate:
         """Raises an InputError for a reading without usable phasors, and a PowerFlowError if none fit."""
         self.note_breakers(reading)
-        phasors_pu, implausible = _plausible(reading)
+        phasors_pu, implausible = _plausible(reading, np.abs(self._start))
         fresh = self._fitting is None
         try:
             with np.errstate(all="ignore"):
-                fitting, levels = self._fit(reading, phasors_pu)
+                fitting, state = self._fit(reading, phasors_pu)
         except GridfallError:
             self._fitting = None
             self._inferred[:] = False
@@ -78,9 +79,9 @@ class Estimator:
                 raise
             return self.estimate(reading)
         self._fitting = fitting
-        return self._describe(reading, fitting, levels, implausible)
+        return self._describe(reading, fitting, state, implausible)
 
-    def _fit(self, reading: Reading, phasors_pu: Complexes) -> tuple[Fitting, Floats]:
+    def _fit(self, reading: Reading, phasors_pu: Complexes) -> tuple[Fitting, Snapshot]:
         channels, grid = reading.channels, self._grid
         switchable = self._can_close.copy()
         switchable[channels.breaker_line[(channels.breaker_line != NONE) & ~np.isnan(reading.closed)]] = False
@@ -95,12 +96,12 @@ class Estimator:
             raise InputError(" ".join(("no phasor of a live bus has a usable value.", *reading.warnings)))
         if self._is_the_case(fitting, phasors_pu):
             fitting.voltage, fitting.free = self._start, ()
-            return fitting, np.zeros(2)
+            return fitting, self._case
         levels = diagnosis.run().fault_sizes[0]
         if np.abs(diagnosis.fitting.voltage[diagnosis.fitting.equations.live]).min() < _DEAD_PU:
             raise fitting.failure()
         self._inferred[diagnosis.switched] ^= True
-        return diagnosis.fitting, levels
+        return diagnosis.fitting, self._state(diagnosis.fitting, levels)
 
     def _states(self, switched: Ints, in_case: Bools) -> Bools:
         """An element with known breakers is in service if all of them are closed."""
@@ -141,22 +142,22 @@ class Estimator:
             return False
         expected = (equations.phasors @ self._start)[used]
         measured = phasors_pu[used] * np.exp(-1j * np.angle(np.vdot(expected, phasors_pu[used])))
-        return bool((np.abs(measured - expected) < _SAME_PU * np.maximum(np.abs(expected), 1.0)).all())
+        tolerance_pu = max(_SAME_PU, rounding_pu(measured))
+        return bool((np.abs(measured - expected) < tolerance_pu * np.maximum(np.abs(expected), 1.0)).all())
 
-    def _describe(self, reading: Reading, fitting: Fitting, levels: Floats, implausible: Bools) -> Estimate:
-        equations = fitting.equations
-        faulty = np.zeros(equations.first_line_fault, dtype=np.bool_)
-        faulty[list(fitting.free)] = True
-        bad, freed = faulty[1 : equations.first_injection_fault], faulty[equations.first_injection_fault :]
-        voltage = self._in_case_reference(fitting)
-        grid = equations.prior.grid_at(voltage, equations.injection_pu(voltage), levels, freed)
+    def _state(self, fitting: Fitting, levels: Floats) -> Snapshot:
+        equations, voltage = fitting.equations, self._in_case_reference(fitting)
+        grid = equations.prior.grid_at(voltage, equations.injection_pu(voltage), levels, fitting.faulty()[1])
         from_mva, to_mva = line_power_mva(grid, equations.admittance, voltage)
         output_mw = np.where(grid.generators.in_service, grid.generators.output_mw, 0.0)
+        return Snapshot(grid, "pmu", equations.islands.of_bus, voltage, from_mva, to_mva, output_mw)
 
+    def _describe(self, reading: Reading, fitting: Fitting, state: Snapshot, implausible: Bools) -> Estimate:
+        equations, (bad, freed) = fitting.equations, fitting.faulty()
         observed = self._observed_share(equations, fitting.used & ~bad)
         wrong = bad & fitting.used | implausible & equations.usable
         rejected = tuple(reading.channels.name[channel] for channel in np.flatnonzero(wrong))
-        opened, closed = self._switched(grid)
+        opened, closed = self._switched(state.grid)
         inferred = self._names(self._catalog.first_line + np.flatnonzero(self._inferred))
         notes = (
             ("Rejected as bad data", rejected),
@@ -172,10 +173,7 @@ class Estimator:
             *_noise_warnings(fitting),
             *equations.islands.warnings,
         )
-        snapshot = Snapshot(
-            grid, "pmu", equations.islands.of_bus, voltage, from_mva, to_mva, output_mw, warnings
-        )
-        return Estimate(snapshot, observed, rejected, opened)
+        return Estimate(replace(state, origin="pmu", warnings=warnings), observed, rejected, opened)
 
     def _in_case_reference(self, fitting: Fitting) -> Complexes:
         """The voltages, turned so that each island's slack has the angle that it has in the case."""
@@ -208,7 +206,7 @@ def _has_states(grid: Grid, lines: Bools, units: Bools) -> bool:
     return np.array_equal(grid.lines.in_service, lines) and np.array_equal(grid.generators.in_service, units)
 
 
-def _plausible(reading: Reading) -> tuple[Complexes, Bools]:
+def _plausible(reading: Reading, case_vm_pu: Floats) -> tuple[Complexes, Bools]:
     """The phasors with gaps for those that no grid can have, and which those are.
 
     A voltage of zero is a dead bus or a dead PMU. Either way the zero currents beside it prove nothing,
@@ -217,14 +215,16 @@ def _plausible(reading: Reading) -> tuple[Complexes, Bools]:
     channels, size_pu = reading.channels, np.abs(reading.phasors_pu)
     voltages = ~channels.is_current & ~np.isnan(size_pu)
     alive = voltages & (size_pu >= _DEAD_PU)
-    if alive.any() and not 0.7 < (typical_pu := float(np.median(size_pu[alive]))) < 1.3:
+    expected_pu = case_vm_pu[channels.bus]
+    if alive.any() and not 0.7 < np.median((size_pu / expected_pu)[alive]) < 1.3:
+        typical_pu = np.median(size_pu[alive])
         raise InputError(
-            f"the voltages at {reading.time} are around {typical_pu:.4g} pu. Check their unit, whether they "
+            f"the voltages are around {typical_pu:.4g} pu. Check their unit, whether they "
             "are line to line or line to neutral, and the base voltages of the case."
         )
     dead = voltages & ~alive
     beside_dead = sum_by(channels.bus, dead, 0)[channels.bus] > 0
-    most_pu = np.where(channels.is_current, _IMPOSSIBLE_CURRENT_PU, _IMPOSSIBLE_VOLTAGE_PU)
+    most_pu = np.where(channels.is_current, _IMPOSSIBLE_CURRENT_PU, _IMPOSSIBLE_VOLTAGE * expected_pu)
     implausible = dead | (size_pu > most_pu)
     silent = channels.is_current & beside_dead & (size_pu < _DEAD_PU)
     return np.where(implausible | silent, np.nan, reading.phasors_pu), implausible

@@ -122,6 +122,14 @@ class Fitting:
             last_pu, fit = length_pu, self.fit()
         raise self.failure()
 
+    def faulty(self) -> tuple[Bools, Bools]:
+        """The phasors that are taken to be wrong, and the buses whose injection the case has wrong."""
+        is_free = np.zeros(self.equations.first_line_fault, dtype=np.bool_)
+        is_free[list(self.free)] = True
+        return is_free[1 : self.equations.first_injection_fault], is_free[
+            self.equations.first_injection_fault :
+        ]
+
     def failure(self) -> PowerFlowError:
         return PowerFlowError(
             f"the phasors fit no state of {self.equations.grid.name}. Check that they come from this grid, "

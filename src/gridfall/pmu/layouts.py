@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Sequence
 from typing import Final, Protocol
@@ -145,6 +146,7 @@ class Wide:
         self.converter = Converter(grid, self._points, channel_map.file if channel_map else file)
         present = [(at, point) for at, point in self._points.items() if at < len(columns)]
         self._numbers = [(at, point.name) for at, point in present if point.quantity != "status"]
+        self._positions = np.array([at for at, _ in self._numbers], dtype=np.int64)
         self._states = [(at, self._points[at]) for at in self.converter.statuses.tolist()]
 
     def _mapped(self, columns: Sequence[str], channel_map: ChannelMap) -> dict[int, Point]:
@@ -173,9 +175,14 @@ class Wide:
         return points
 
     def fill(self, values: Floats, cells: Sequence[str], mark: str) -> None:
-        for at, name in self._numbers:
-            values[at] = _value(cells[at], mark, name)
+        values[self._positions] = self._values(cells, mark)
         values[self.converter.statuses] = self.statuses(cells)
+
+    def _values(self, cells: Sequence[str], mark: str) -> list[float]:
+        if mark == ".":  # Most rows hold nothing but plain numbers, which need no closer look.
+            with contextlib.suppress(ValueError):
+                return [float(cells[at] or "nan") for at, _ in self._numbers]
+        return [_value(cells[at], mark, name) for at, name in self._numbers]
 
     def statuses(self, cells: Sequence[str]) -> Floats:
         return np.array(

@@ -14,7 +14,7 @@ from gridfall.flow.admittance import bus_admittance, line_admittance
 from gridfall.flow.dc import solve_dc
 from gridfall.flow.islands import Islands, live_lines
 from gridfall.flow.snapshot import Snapshot
-from gridfall.grid import BusType, Grid, fixed_demand_mva
+from gridfall.grid import BusType, Grid, Regulators, fixed_demand_mva
 from gridfall.settings import Settings
 
 _FREE_REACTIVE_PU: Final = 20.0
@@ -23,17 +23,21 @@ _ROUNDING_PU: Final = 1e-7
 
 
 def expected_state(grid: Grid, settings: Settings) -> Snapshot:
-    """The case's AC power flow, with the solved dispatch in its grid. Failing that, its DC flow."""
+    """The case's AC power flow; failing that, its DC flow."""
     try:
-        state = solve_ac(grid, reactive_limits=settings.reactive_limits)
+        return solve_ac(grid, reactive_limits=settings.reactive_limits)
     except PowerFlowError:
-        state = solve_dc(grid)
+        return solve_dc(grid)
+
+
+def with_solved_dispatch(grid: Grid, state: Snapshot) -> Grid:
+    """The grid with the slack's output and all reactive power as its power flow found them."""
     units = grid.generators
     output_mvar = units.output_mvar
     if state.origin == "ac":
         ybus = bus_admittance(grid, line_admittance(grid, live_lines(grid, state.island)))
         voltage = state.voltage_pu
-        generated = voltage * (ybus @ voltage).conj() * grid.base_mva + fixed_demand_mva(grid)
+        generated = voltage * (ybus @ voltage).conj() * grid.base_mva + fixed_demand_mva(state.grid)
         sharing = np.maximum(sum_by(units.bus_index, units.in_service, len(grid.buses)), 1)
         output_mvar = (generated.imag / sharing)[units.bus_index]
     supplied = units.in_service & (state.island[units.bus_index] >= 0)
@@ -42,7 +46,7 @@ def expected_state(grid: Grid, settings: Settings) -> Snapshot:
         output_mw=np.where(supplied, state.output_mw, units.output_mw),
         output_mvar=np.where(supplied, output_mvar, units.output_mvar),
     )
-    return replace(state, grid=replace(grid, generators=solved))
+    return replace(state.grid, generators=solved, regulators=grid.regulators)
 
 
 class Prior:
@@ -70,7 +74,11 @@ class Prior:
         self._power_pu = self._case_mva * self._live[self._bus] / grid.base_mva
         self._power_pu[self._units] *= units.in_service
         self._has_unit = self._by_bus(self._running) > 0
-        self.regulated: Bools = self._has_unit & ((buses.type == BusType.PV) | islands.slack)
+        by_unit = self._has_unit & ((buses.type == BusType.PV) | islands.slack)
+        by_regulator = np.isin(np.arange(len(buses)), grid.regulators.bus_index) & self._live & ~by_unit
+        self.regulated: Bools = by_unit | by_regulator
+        is_fixed = np.arange(len(self._bus)) >= self._units.stop
+        self._regulating = self._running & by_unit[self._bus] | is_fixed & by_regulator[self._bus]
 
         consuming = (np.arange(len(self._bus)) < self._count) & (self._power_pu.real < 0)
         self._levels_pu = (self._power_pu * consuming, np.maximum(self._power_pu.real, 0.0) * self._running)
@@ -88,7 +96,7 @@ class Prior:
         at_slack = np.flatnonzero(self._running & islands.slack[self._bus])
         balancing = at_slack[np.unique(self._bus[at_slack], return_index=True)[1]]
         real[balancing] = np.maximum(sum_by(island, real, self._count)[island[balancing]], 1.0)
-        reactive[self._running & self.regulated[self._bus]] += _FREE_REACTIVE_PU
+        reactive[self._regulating] += _FREE_REACTIVE_PU
         return real, reactive
 
     def _by_bus(self, values: Floats | Bools) -> Floats:
@@ -154,4 +162,5 @@ class Prior:
                 vm_set_pu=np.where(units.in_service, vm_pu[units.bus_index], units.vm_set_pu),
             ),
             injections=replace(grid.injections, mw=fixed.real.copy(), mvar=fixed.imag.copy()),
+            regulators=Regulators(),
         )

@@ -34,6 +34,8 @@ class Update(Result):
     entered: tuple[tuple[str, ...], ...] = ()
     """The sets that the last list did not have."""
     left: tuple[tuple[str, ...], ...] = ()
+    changed: tuple[tuple[str, ...], ...] = ()
+    """The sets that stayed, and now fail another number of entities or lose over 5% more or less load."""
     near_limit: tuple[Loading, ...] = ()
     """The most loaded lines, those above their rating included."""
     ranking: Ranking | None = None

@@ -178,7 +178,7 @@ def _encode_station(station: Station, *, third: bool) -> bytes:
             *(name(phasor.name) for phasor in station.phasors),
             *map(name, station.digitals),
             *map(unit, station.phasors),
-            *(struct.pack(">HH", bits, bits) for bits in station.valid_bits),
+            *(struct.pack(">2xH", bits) for bits in station.valid_bits),
             struct.pack(">3fc12x", *[float("inf")] * 3, b"M") if third else bytes(4),
         )
     )
