@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import errno
 import io
 import json
-import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -72,17 +70,10 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
 
 
 def check_writable(path: str | None) -> None:
-    """Refuses, before long work, a file that surely cannot be written."""
-    from gridfall.io.output import unwritable
+    from gridfall.io.output import refuse_unwritable
 
-    if path is None:
-        return
-    if not Path(path).parent.is_dir():
-        raise unwritable(path, FileNotFoundError())
-    if Path(path).is_dir():
-        raise unwritable(path, IsADirectoryError())
-    if not os.access(path if Path(path).exists() else Path(path).parent, os.W_OK):
-        raise unwritable(path, PermissionError(errno.EACCES, os.strerror(errno.EACCES)))
+    if path is not None:
+        refuse_unwritable(path)
 
 
 class Writer(Generic[Shown]):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import errno
 import io
 import math
 import os
@@ -39,6 +40,16 @@ def write_whole(path: File, content: str | bytes | Iterable[bytes]) -> None:
         raise
     except (OSError, ValueError) as error:
         raise unwritable(path, error) from None
+
+
+def refuse_unwritable(path: File) -> None:
+    """Refuses, before long work, a file that surely cannot be written."""
+    if not Path(path).parent.is_dir():
+        raise unwritable(path, FileNotFoundError())
+    if Path(path).is_dir():
+        raise unwritable(path, IsADirectoryError())
+    if not os.access(path if Path(path).exists() else Path(path).parent, os.W_OK):
+        raise unwritable(path, PermissionError(errno.EACCES, os.strerror(errno.EACCES)))
 
 
 def unwritable(path: File, error: Exception) -> InputError:
