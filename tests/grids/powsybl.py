@@ -12,21 +12,10 @@ def flow_difference_mw(grid, network):
     _solve(network, grid)
     theirs, ours = _entering_mw(network), solve_ac(grid)
     differences = [
-        min(abs(mw - ours.from_mva[row].real) for mw in theirs[_line_id(grid, row, theirs)])
+        min(abs(mw - ours.from_mva[row].real) for mw in theirs[grid.lines.source_id[row]])
         for row in np.flatnonzero(grid.lines.in_service)
     ]
     return max(differences)
-
-
-def _line_id(grid, row, known):
-    lines = grid.lines
-    if lines.source_id:
-        return lines.source_id[row]
-    ends = [lines.from_bus[row], lines.to_bus[row]]
-    if ends[1] in grid.star_points:
-        ends = lines.from_bus[lines.to_bus == ends[1]]
-    tail = "-".join(map(str, [*ends, lines.circuit[row]]))
-    return next(f"{kind}-{tail}" for kind in "LT" if f"{kind}-{tail}" in known)
 
 
 def _entering_mw(network):
@@ -38,19 +27,21 @@ def _entering_mw(network):
         (network.get_boundary_lines(all_attributes=True), ["p", "boundary_p"]),
     ):
         for identifier, row in table[columns].fillna(0).iterrows():
-            powers[identifier.strip()] = [*row, -row.iloc[1]] if "p" in columns else list(row)
+            powers[identifier] = [*row, -row.iloc[1]] if "p" in columns else list(row)
     return powers
 
 
 def _solve(network, grid):
-    """PowSyBl gets our choice of slack, and of set points where a unit regulates another bus."""
-    units, theirs = grid.generators, network.get_generators()
-    ids = units.source_id or [f"B{bus}-G{unit}" for bus, unit in zip(units.bus, units.unit, strict=True)]
-    by_id = {identifier.strip(): identifier for identifier in theirs.index}
-    if any("regulate another bus" in warning for warning in grid.warnings):
-        for row in np.flatnonzero(units.in_service & (units.vm_set_pu > 0)):
+    """PowSyBl gets our slack and our rule: a unit regulates its own bus, even with no reactive range."""
+    units, theirs = grid.generators, network.get_generators(all_attributes=True)
+    ids = units.source_id
+    for row in np.flatnonzero(units.in_service & (units.vm_set_pu > 0)):
+        identifier = ids[row]
+        if theirs.regulated_element_id[identifier] != identifier:
             kv = units.vm_set_pu[row] * grid.buses.base_kv[units.bus_index[row]]
-            network.update_generators(id=by_id[ids[row]], regulated_element_id=by_id[ids[row]], target_v=kv)
+            network.update_generators(id=identifier, regulated_element_id=identifier, target_v=kv)
+        if theirs.min_q[identifier] == theirs.max_q[identifier]:
+            network.update_generators(id=identifier, voltage_regulator_on=True)
     slacks = np.flatnonzero(find_islands(grid).slack[units.bus_index] & units.in_service)
     parameters = pypowsybl.loadflow.Parameters(
         voltage_init_mode=pypowsybl.loadflow.VoltageInitMode.DC_VALUES,
@@ -60,7 +51,7 @@ def _solve(network, grid):
         component_mode=pypowsybl.loadflow.ComponentMode.ALL_CONNECTED,
         provider_parameters={
             "slackBusSelectionMode": "NAME",
-            "slackBusesIds": ",".join(theirs.bus_id[by_id[ids[row]]] for row in slacks),
+            "slackBusesIds": ",".join(theirs.bus_id[ids[row]] for row in slacks),
             "newtonRaphsonConvEpsPerEq": "1e-9",
             "hvdcAcEmulation": "false",
             "generatorsWithZeroMwTargetAreNotStarted": "false",

@@ -13,6 +13,7 @@ from gridfall.io.grids.merge import groups
 from gridfall.io.grids.records import Record
 
 LINES = ("ACLineSegment", "SeriesCompensator", "EquivalentBranch")
+_LEAST_KV = 1e-3
 _SWITCHES = (
     *(
         "Switch",
@@ -128,22 +129,36 @@ class Topology:
         base = self._model.follow(node, "BaseVoltage") or self._model.follow(self._level(node), "BaseVoltage")
         return base.number("nominalVoltage", 0.0) if base else 0.0
 
-    def _neighbouring_kv(self, attached: list[tuple[Record, Record]]) -> Iterator[float]:
-        """For a node whose base voltage is in a boundary file that is not there. No flow depends on it."""
-        for _, terminal in attached:
-            for winding in self._model.referring("PowerTransformerEnd", "Terminal", terminal.text("id")):
-                yield winding.number("ratedU")
+    def _likely_kv(self, key: str, attached: list[tuple[Record, Record]]) -> Iterator[float]:
+        """For a node whose base voltage is in a boundary file that is not there; zeros are no answer."""
+        model = self._model
         for owner, _ in attached:
             if owner.text("class") in LINES:
-                yield from (self._stated_kv(self._model.get(self._node(t))) for t in self._terminals(owner))
-        for owner, _ in attached:
+                yield from (self._stated_kv(model.get(self._node(t))) for t in self._terminals(owner))
+        if level := self._level(model.get(key)):
+            yield (level.bound("lowVoltageLimit", math.nan) + level.bound("highVoltageLimit", math.nan)) / 2
+        for owner, terminal in attached:
             yield self._stated_kv(owner)
+            windings = model.referring("PowerTransformerEnd", "Terminal", terminal.text("id"))
+            yield from (winding.number("ratedU") for winding in windings)
+        yield from (state.bound("v", 0.0) for state in model.referring("SvVoltage", "TopologicalNode", key))
+
+    def _base_kv(self, key: str, attached: list[tuple[Record, Record]], live: bool) -> float:
+        node = self._model.get(key)
+        if (kv := self._stated_kv(node)) > _LEAST_KV:
+            return kv
+        kv = next((kv for kv in self._likely_kv(key, attached) if kv > _LEAST_KV), 0.0)
+        if live and not kv:
+            raise attached[0][0].error("the base voltage of its node is missing. Add the boundary files.")
+        if live and node:
+            warning = "Base voltages are missing, as without the boundary files, and are estimated at {}."
+            self._draft.note(warning, f"{node.text('name', key)} ({kv:.0f} kV)")
+        return kv or 1.0
 
     def _bus(self, key: str, attached: list[tuple[Record, Record]]) -> Bus:
         model, node = self._model, self._model.get(key)
-        level = self._level(node)
-        kv = self._stated_kv(node) or next(filter(None, self._neighbouring_kv(attached)), 1.0)
-        live = any(_is_connected(*pair) for pair in attached)
+        level, live = self._level(node), any(_is_connected(*pair) for pair in attached)
+        kv = self._base_kv(key, attached, live)
         bus = Bus(0, node.text("name") if node else key, BusType.PQ if live else BusType.ISOLATED, kv)
         for state in model.referring("SvVoltage", "TopologicalNode", key):
             bus = bus._replace(vm_pu=state.bound("v", kv) / kv, va_deg=state.bound("angle", 0.0))

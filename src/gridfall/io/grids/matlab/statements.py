@@ -14,6 +14,9 @@ from gridfall.io.grids.matlab.values import Invalid, Unsupported, Value
 
 _SEPARATORS = re.compile(r"(?:[\s;,]++|[%#][^\n]*+)*+")
 _HEADER = re.compile(r"(?:(\[[^\]]*+\]|\w++)\s*+=)?[^\n;]*+")
+_TITLE = re.compile(r"\s*+[^\s%#=][^\n=]*+\n(?=(?:\s++|[%#][^\n]*+)*+function\b)", re.IGNORECASE)
+"""A line of words above the function, where no statement can stand."""
+_DECIMAL_COMMA = re.compile(r"(?<=\d),\d")
 _EQUALS = re.compile(r"=(?!=)")
 _SKIPPED = re.compile(rf"[\w.)\]}}]'++|{STRING.pattern}|\w++|[\s\S]")
 _OPENERS = ("if", "for", "while", "switch", "try")
@@ -50,6 +53,7 @@ class _Program:
 
     def run(self) -> None:
         scan = self._scan
+        scan.take(_TITLE)
         while True:
             scan.take(_SEPARATORS)
             if not scan.peek():
@@ -77,9 +81,17 @@ class _Program:
             for constants in self._index_functions.values():
                 self._define(list(constants), constants)
         else:
-            self._assignment(word) if word else self._multiple_assignment()
-            if self._scan.peek() not in ("", ";", ",", "\n"):
-                raise self._scan.unexpected()
+            if word:
+                self._assignment(word)
+            else:
+                self._multiple_assignment()
+            self._expect_end()
+
+    def _expect_end(self) -> None:
+        if self._scan.take(_DECIMAL_COMMA):
+            raise Invalid("this number seems to have a decimal comma. Write a decimal point.")
+        if self._scan.peek() not in ("", ";", ",", "\n"):
+            raise self._scan.unexpected()
 
     def _choose_branch(self) -> None:
         word = "if"

@@ -73,6 +73,8 @@ def _parse(data: bytes, format_name: str, file: str) -> Document:
     for finding in findings:
         if finding.code.endswith(_DAMAGE):
             raise InputError(_sentence(finding.message), file=file)
+        if " repeats the " in finding.message:
+            raise InputError(_sentence(finding.message.partition(";")[0]), file=file)
     guessed = any("is the calculation reference" in finding.message for finding in findings)
     repairs = [finding.message[:400] for finding in findings if finding.code.endswith(_REPAIRS)]
     return Document(network, guessed, repairs, file)
