@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gridfall.api.inspection import inspect as inspect
     from gridfall.api.ranking import rank as rank
+    from gridfall.api.reporting import report as report
     from gridfall.api.screening import screen as screen
     from gridfall.api.series import rank_series as rank_series
     from gridfall.api.simulation import simulate as simulate
@@ -46,6 +47,7 @@ _HOMES = {
     "load": "api.study",
     "rank": "api.ranking",
     "rank_series": "api.series",
+    "report": "api.reporting",
     "screen": "api.screening",
     "simulate": "api.simulation",
     "watch": "api.watching",

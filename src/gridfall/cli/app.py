@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import gridfall
-from gridfall.cli import inspect, pmu_sim, rank, screen, series, simulate, watch
+from gridfall.cli import inspect, pmu_sim, rank, report, screen, series, simulate, watch
 
 app = typer.Typer(
     add_completion=False,
@@ -41,5 +41,6 @@ app.command("rank-series")(series.command)
 app.command("simulate")(simulate.command)
 app.command("screen")(screen.command)
 app.command("inspect")(inspect.command)
+app.command("report")(report.command)
 app.command("watch")(watch.command)
 app.command("pmu-sim")(pmu_sim.command)

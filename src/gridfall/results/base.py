@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import math
 from abc import ABC, abstractmethod
 from dataclasses import fields, is_dataclass
@@ -47,7 +48,20 @@ class Result(Record, ABC):
         return pd.DataFrame(rows, columns=list(columns))
 
     def _repr_html_(self) -> str:
-        return self.to_pandas().to_html(index=False, max_rows=60, na_rep="", escape=True)
+        """For Jupyter: the single figures, the table and the warnings. The classes keep $ from MathJax."""
+        figures = ", ".join(
+            f"{name}: <b>{html.escape(_shown(value))}</b>"
+            for name, value in vars(self).items()
+            if not name.startswith("_") and isinstance(value, str | int | float)
+        )
+        table = self.to_pandas().dropna(axis="columns", how="all" if self._table()[1] else "any")
+        rows = table.fillna(math.nan).to_html(index=False, max_rows=60, na_rep="", float_format=_shown)
+        warnings = "".join(f"<p>Warning: {html.escape(text)}</p>" for text in getattr(self, "warnings", ()))
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{figures}</p>{rows}{warnings}</div>'
+
+
+def _shown(value: object) -> str:
+    return f"{value:,.3f}".rstrip("0").removesuffix(".") if isinstance(value, float) else str(value)
 
 
 def table_of(result: Result) -> tuple[tuple[str, ...], list[list[Any]]]:

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import astuple, dataclass, field, fields
-from typing import Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 from gridfall.results.base import Record, Result, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,12 @@ class Cascade(Result):
     warnings: tuple[str, ...] = ()
     _case: Any = field(default=None, repr=False, compare=False)
     """The Grid or Network, for drawing."""
+
+    def plot(self, path: str | PathLike[str] | None = None) -> Figure:
+        """The grid at the end of the cascade, and the loss over time. `path` ends in .png, .svg or .pdf."""
+        from gridfall.reports.figure import plot
+
+        return plot(self, path)
 
     def _table(self) -> Table:
         return tuple(f.name for f in fields(Event)), [astuple(event) for event in self.events]

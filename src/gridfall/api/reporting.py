@@ -1,0 +1,173 @@
+"""The report: a ranking with its cascades, as one HTML file."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from itertools import combinations
+from os import PathLike
+from pathlib import Path
+from typing import Any, Final, Unpack
+
+from gridfall.api.inspection import inspect
+from gridfall.api.ranking import paper_view, rank
+from gridfall.api.study import PHYSICS, Case, File, Study, StudyOptions
+from gridfall.errors import InputError
+from gridfall.flow.snapshot import Snapshot
+from gridfall.io.output import refuse_unwritable, write_whole
+from gridfall.network import Relations
+from gridfall.reports.findings import Findings, Row, Source, Worst
+from gridfall.reports.page import page
+from gridfall.results.cascade import Cascade
+from gridfall.results.ranking import Contingency, Ranking
+from gridfall.results.wording import command_line
+from gridfall.search.ledger import order_key
+from gridfall.search.protocol import MW, MW_TOLERANCE, OBJECTIVES, Damage, Model, Outages, as_rows
+from gridfall.settings import Settings
+
+_FILE_ROLES: Final = {"case": "Case", "pmu": "PMU recording", "channels": "Channel map"}
+
+
+def report(
+    case: Case | Study,
+    k: int,
+    path: File,
+    *,
+    model: str | None = None,
+    method: str = "search",
+    objective: str | None = None,
+    kinds: str | Iterable[str] | None = None,
+    top: int = 10,
+    check: str = "dc",
+    time_limit: float | None = None,
+    seed: int = 0,
+    write_model: File | None = None,
+    scheduler: Any = None,
+    checkpoint: File | None = None,
+    **options: Unpack[StudyOptions],
+) -> Ranking:
+    """Write the report of a ranking to `path`, as one HTML file that opens offline, and return that ranking.
+
+    The other arguments are those of `rank`.
+    """
+    refuse_unwritable(path)
+    study = Study.of(case, options)
+    files = _files({"case": case, **options})
+    if Path(path).is_file() and any(file.samefile(path) for file in files.values()):
+        raise InputError("the report would replace this input; name another file.", file=path)
+    arguments: dict[str, Any] = {
+        "model": model,
+        "method": method,
+        "objective": objective,
+        "kinds": kinds if kinds is None or isinstance(kinds, str) else ",".join(map(str, kinds)),
+        "top": top,
+        "check": check,
+        "time_limit": time_limit,
+        "seed": seed,
+    }
+    ranking = rank(study, k, write_model=write_model, scheduler=scheduler, checkpoint=checkpoint, **arguments)
+    listed = study.model(ranking.model)
+    paper = paper_view(study, listed)
+    beside = _beside(study, paper, ranking, check)
+    rows = tuple(_row(row, ranking._cascade(index), beside) for index, row in enumerate(ranking))
+    has_flows = not isinstance(study.case, Relations)
+    findings = Findings(
+        case=study.case.grid if isinstance(study.case, Snapshot) else study.case,
+        ranking=ranking,
+        rows=rows,
+        alert=_alert(study, ranking),
+        by_k=tuple(_by_k(ranking, listed)),
+        inspection=inspect(paper),
+        network=paper.given_network if has_flows else None,
+        snapshot=paper.snapshot.origin if study.grid is not None else None,
+        settings=study.settings,
+        sources=tuple(Source(_FILE_ROLES[role], file.name, _sha256(file)) for role, file in files.items()),
+        command=_command(study, ranking.k, path, files, {**arguments, "at": options.get("at")}),
+        made=datetime.now(UTC),
+    )
+    write_whole(path, page(findings))
+    return ranking
+
+
+def _files(arguments: Mapping[str, Any]) -> dict[str, Path]:
+    named = {role: arguments.get(role) for role in _FILE_ROLES}
+    return {
+        role: Path(name)
+        for role, name in named.items()
+        if isinstance(name, str | PathLike) and Path(name).is_file()
+    }
+
+
+def _sha256(file: Path) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _command(
+    study: Study, k: int, path: File, files: Mapping[str, Path], arguments: Mapping[str, Any]
+) -> str:
+    """Without defaults, and without the folders of files: a report is meant to be passed on."""
+    defaults = {**(report.__kwdefaults__ or {}), **asdict(Settings())}
+    names = {role: file.name for role, file in files.items()}
+    given = {**arguments, **asdict(study.settings)}
+    flags = {name: value for name, value in given.items() if value != defaults.get(name)}
+    return command_line("report", names.pop("case", study.name), k, **flags, **names, output=Path(path).name)
+
+
+def _beside(study: Study, paper: Study, ranking: Ranking, check: str | None) -> Model | None:
+    """The model that the list is compared with: its check, or miir for a power flow list."""
+    if ranking.model in PHYSICS:
+        return None if str(check).strip().lower() == "none" or not check else paper.miir
+    return next((study.model(row.check.model) for row in ranking if row.check), None)
+
+
+def _row(contingency: Contingency, cascade: Cascade, beside: Model | None) -> Row:
+    if beside is None:
+        return Row(contingency, (cascade,))
+    return Row(contingency, (cascade, beside.simulate(beside.catalog.find_all(contingency.outages), MW)))
+
+
+def _alert(study: Study, ranking: Ranking) -> Row | None:
+    if ranking.physics_alert is None:
+        return None
+    model = study.model(ranking.model)
+    elements = model.catalog.find_all(ranking.physics_alert.outages)
+    cascade = model.simulate(elements, OBJECTIVES.index(ranking.objective))
+    contingency = Contingency(
+        outages=cascade.outages,
+        labels=tuple(map(model.catalog.label, elements)),
+        failed_entities=cascade.failed_entities,
+        lost_mw=cascade.lost_mw,
+        proven_worst=cascade.proven_worst,
+        upper_bound=cascade.upper_bound,
+    )
+    return _row(contingency, cascade, study.model("dc"))
+
+
+def _by_k(ranking: Ranking, model: Model) -> Iterator[Worst]:
+    """For each k, the worst of what the ranking met on its way, and of the parts of its larger sets."""
+    objective = OBJECTIVES.index(ranking.objective)
+    known = {
+        model.catalog.find_all(row.outages): Damage(row.failed_entities, row.lost_mw, row.upper_bound)
+        for row in ranking
+    }
+
+    def worst(sets: Iterable[Outages]) -> Outages:
+        return min(sets, key=lambda outages: order_key(outages, known[outages], objective), default=())
+
+    for size in range(ranking.k - 1, 0, -1):
+        larger = worst(outages for outages in known if len(outages) == size + 1)
+        parts = list(combinations(larger, size))
+        met = [outages for outages in ranking._by_size if len(outages) == size]
+        if parts:
+            met.append(parts[model.score(as_rows(parts), objective)[:, objective].argmax()])
+        known |= {outages: model.settle(outages, objective) for outages in met if outages not in known}
+
+    known[()] = Damage(0, 0.0, 0.0)
+    for k in range(1, ranking.k + 1):
+        outages = worst(s for s in known if len(s) <= k and known[s][objective] > MW_TOLERANCE)
+        entities, mw, _ = damage = known[outages]
+        proven = damage[objective] >= ranking.upper_bound - MW_TOLERANCE
+        yield Worst(k, tuple(map(model.catalog.identifier, outages)), entities, mw, proven)

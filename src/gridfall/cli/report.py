@@ -1,0 +1,54 @@
+"""gridfall report"""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+import gridfall
+from gridfall.cli import INTERRUPTED
+from gridfall.cli import options as flags
+from gridfall.cli.output import say
+from gridfall.cli.progress import observed
+
+
+@flags.with_options(flags.LONG_RUN | flags.STUDY)
+def command(
+    case: flags.CaseArgument,
+    k: flags.K,
+    output: Annotated[str, flags.flag("--output", "FILE", "The HTML file to write.", "-o")],
+    top: flags.Top = 10,
+    model: flags.Model = None,
+    method: flags.Method = "search",
+    objective: flags.Objective = None,
+    kinds: flags.Kinds = None,
+    check: flags.Check = "dc",
+    time_limit: flags.TimeLimit = None,
+    seed: flags.Seed = 0,
+    write_model: flags.WriteModel = None,
+    **options: Any,
+) -> None:
+    """Write the ranking and its cascades as one HTML file."""
+    with observed():
+        ranking = gridfall.report(
+            case,
+            k,
+            "/dev/stdout" if output == "-" else output,
+            top=top,
+            model=model,
+            method=method,
+            objective=objective,
+            kinds=kinds,
+            check=check,
+            time_limit=time_limit,
+            seed=seed,
+            write_model=write_model,
+            **options,
+        )
+    for warning in ranking.warnings:
+        say(f"Warning: {warning}")
+    if output != "-":
+        say(f"Wrote {output}.")
+    if ranking.stopped == "interrupt":
+        raise typer.Exit(INTERRUPTED)

@@ -1,0 +1,1 @@
+"""Showing results: the HTML report, and the picture of a cascade."""

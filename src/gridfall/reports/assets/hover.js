@@ -1,0 +1,107 @@
+"use strict";
+// What the pointer or a search finds in the diagram, in words.
+
+const REACH_PX = { node: 11, edge: 7 };
+
+function distanceToSegment([x, y], [x0, y0], [x1, y1]) {
+  const [dx, dy] = [x1 - x0, y1 - y0];
+  const along = clamp(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1), 0, 1);
+  return Math.hypot(x - x0 - along * dx, y - y0 - along * dy);
+}
+
+class Hover {
+  constructor(diagram, box) {
+    this.diagram = diagram;
+    this.tooltip = byId("tooltip");
+    const point = (event) => {
+      const { left, top } = box.getBoundingClientRect();
+      const at = [event.clientX - left, event.clientY - top];
+      this.#show(event.buttons ? null : this.#nearest(at), at);
+    };
+    for (const type of ["pointermove", "pointerup"]) box.addEventListener(type, point, true);
+    box.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && this.hide());
+    for (const type of ["wheel", "keydown", "pointerdown"]) {
+      addEventListener(type, () => this.hide(), { capture: true, passive: true });
+    }
+    byId("finder").addEventListener("submit", (event) => {
+      event.preventDefault();
+      this.#find(byId("find").value);
+    });
+  }
+
+  hide() {
+    this.tooltip.hidden = true;
+  }
+
+  locate(element) {
+    this.diagram.locate(element);
+    this.#show(element, this.diagram.camera.pixelOf(element));
+  }
+
+  /** Exact names come first. Each further Enter goes on to the next match. */
+  #find(words) {
+    const wanted = words.trim().toLowerCase();
+    if (!wanted) return;
+    const present = [...ELEMENTS.id.keys()].filter((element) => ELEMENTS.kind[element] >= 0);
+    const exact = present.filter((element) => [wanted, `bus:${wanted}`].includes(ELEMENTS.id[element].toLowerCase()));
+    const loose = present.filter((element) =>
+      `${ELEMENTS.id[element]} ${ELEMENTS.label[element]}`.toLowerCase().includes(wanted),
+    );
+    const matches = [...new Set([...exact, ...loose])];
+    const at = wanted === this.wanted ? matches.indexOf(this.diagram.located) + 1 : 0;
+    this.wanted = wanted;
+    if (matches.length) this.locate(matches[at % matches.length]);
+    else this.#say([`Nothing in service is called “${words.trim()}”.`], [0, 26]);
+  }
+
+  /** A mark goes before a line, and an outage or a trip before its neighbours. */
+  #nearest(at) {
+    const { camera, fates } = this.diagram;
+    const { nodes, from, to, element, bendX, bendY } = DATA.diagram;
+    let [found, least] = [null, REACH_PX.node];
+    const consider = (candidate, distance) => {
+      if (distance < least) [found, least] = [candidate, distance];
+    };
+    const distanceTo = (candidate) => distanceToSegment(at, camera.pixelOf(candidate), camera.pixelOf(candidate));
+    for (const node of nodes) consider(node, distanceTo(node));
+    for (const failed of fates.keys()) {
+      if (["outage", "trip"].includes(this.diagram.stateOf(failed))) consider(failed, distanceTo(failed) / 1.5 - 1);
+    }
+    if (found !== null) return found;
+    least = REACH_PX.edge;
+    element.forEach((line, edge) => {
+      if (line < 0) return;
+      const bend = camera.pixel(bendX[edge], bendY[edge]);
+      for (const end of [from[edge], to[edge]]) consider(line, distanceToSegment(at, camera.pixelOf(end), bend));
+    });
+    return found;
+  }
+
+  #show(element, at) {
+    if (element === null) this.hide();
+    else this.#say([ELEMENTS.id[element], ELEMENTS.label[element], this.#before(element), this.#fate(element)], at);
+  }
+
+  #say(lines, [x, y]) {
+    const { tooltip } = this;
+    const { width, height } = this.diagram.camera;
+    tooltip.replaceChildren(...lines.filter(Boolean).map((line) => make("div", {}, line)));
+    tooltip.hidden = false;
+    const below = y + 18 + tooltip.offsetHeight <= height;
+    tooltip.style.left = `${clamp(x + 12, 0, Math.max(width - tooltip.offsetWidth - 4, 0))}px`;
+    tooltip.style.top = `${below ? y + 18 : y - 14 - tooltip.offsetHeight}px`;
+  }
+
+  #before(element) {
+    if (ELEMENTS.relation) return ELEMENTS.relation[element] || "Depends on nothing";
+    const [mw, limit] = [ELEMENTS.mw[element], ELEMENTS.limit[element]];
+    if (ELEMENTS.kind[element] === KIND.bus) return mw ? `Load: ${tenths(mw)} MW` : "No load";
+    const loading = limit ? ` (${Math.round((100 * mw) / limit)}%)` : "";
+    return `Before the outages: ${tenths(mw)}${limit === null ? " MW, no limit" : ` of ${tenths(limit)} MW${loading}`}`;
+  }
+
+  #fate(element) {
+    const fate = this.diagram.fates.get(element);
+    return fate ? `${fate.step > this.diagram.step ? "Later, in step" : "Step"} ${fate.step}: ${fate.reason}` : "";
+  }
+}

@@ -1,0 +1,169 @@
+"""A case as a drawing: nodes with their places, and the edges between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Final
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridfall.arrays import Bools, Complexes, Floats, Ints, group_by
+from gridfall.catalog import Catalog, GridCatalog, Kind
+from gridfall.grid import Grid
+from gridfall.network import Network, Relations
+from gridfall.reports.layout import adjacency, laplacian, lay_out, solved, tree_of
+
+_GOLDEN_ANGLE: Final = np.pi * (3 - np.sqrt(5))
+_DIRECTIONS: Final = np.exp(2j * np.pi * np.arange(24) / 24)
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """A place is x + iy, in a unit near the distance between neighbours."""
+
+    catalog: Catalog
+    place: Complexes
+    """Of each element: a node's own, or the middle of a line. Without meaning for what is out of service."""
+    nodes: Ints
+    """The elements that are drawn as points."""
+    ends: Ints
+    """The two nodes of each edge, in a row."""
+    edges: Ints
+    """The line or tie that each edge is; -1 where it only says that its second node depends on its first."""
+    bends: Complexes
+    """The point through which each edge runs. It keeps parallel edges apart."""
+    level: Floats
+    """Of each edge, from 0 for the lowest voltage to 1 for the highest."""
+    directed: bool
+    surveyed: bool
+    """Whether the places come from the case's own coordinates."""
+
+    @cached_property
+    def elements(self) -> dict[str, int]:
+        """By identifier."""
+        return {self.catalog.identifier(e): e for e in np.flatnonzero(self.catalog.exists).tolist()}
+
+    def tag(self, element: int) -> str:
+        """The short text beside an element."""
+        identifier = self.catalog.identifier(element)
+        if isinstance(self.catalog, GridCatalog) and self.catalog.kind[element] == Kind.BUS:
+            return f"{identifier.removeprefix('bus:')} {self.catalog.grid.buses.name[element]}".strip()
+        return identifier
+
+
+@lru_cache(maxsize=1)
+def diagram_of(case: Grid | Network | Relations) -> Diagram:
+    if isinstance(case, Grid):
+        return _of_grid(case)
+    catalog = case.catalog
+    if isinstance(case, Network):
+        edges = np.flatnonzero(catalog.exists & (case.target >= 0))
+        ends = np.column_stack((case.source[edges], case.target[edges]))
+    else:
+        owners = np.repeat(case.owner, np.diff(case.start))
+        ends = np.unique(np.column_stack((case.member, owners))[case.member != owners], axis=0)
+        edges = np.full(len(ends), -1)
+    nodes = np.setdiff1d(np.flatnonzero(catalog.exists), edges)
+    place = np.zeros(len(catalog), dtype=np.complex128)
+    place[nodes] = lay_out(len(nodes), np.searchsorted(nodes, ends))
+    return _joined(catalog, place, ends, edges, np.full(len(ends), 0.5), directed=True, surveyed=False)
+
+
+def _of_grid(grid: Grid) -> Diagram:
+    catalog, lines, units = GridCatalog(grid), grid.lines, grid.generators
+    buses, live_lines, live_units = (np.flatnonzero(t.in_service) for t in (grid.buses, lines, units))
+    line_ends = np.column_stack((lines.from_index, lines.to_index))[live_lines]
+    hosts, generators = units.bus_index[live_units], catalog.first_generator + live_units
+
+    ends = np.searchsorted(buses, line_ends)
+    surveyed = _surveyed(grid.buses.x[buses] + 1j * grid.buses.y[buses], ends)
+    place = np.zeros(len(catalog), dtype=np.complex128)
+    place[buses] = lay_out(len(buses), ends) if surveyed is None else surveyed
+    place[generators] = _beside(place, buses, line_ends, hosts)
+
+    levels, level = np.unique(grid.buses.base_kv[line_ends].min(axis=1), return_inverse=True)
+    height = (level / (len(levels) - 1)) ** 2 if len(levels) > 1 else np.full(len(level), 0.5)
+    return _joined(
+        catalog,
+        place,
+        np.concatenate((line_ends, np.column_stack((generators, hosts)))),
+        np.concatenate((catalog.first_line + live_lines, catalog.first_tie + live_units)),
+        np.concatenate((height, np.zeros(len(hosts)))),
+        directed=False,
+        surveyed=surveyed is not None,
+    )
+
+
+def _joined(
+    catalog: Catalog,
+    place: Complexes,
+    ends: Ints,
+    edges: Ints,
+    level: Floats,
+    *,
+    directed: bool,
+    surveyed: bool,
+) -> Diagram:
+    low, high = np.sort(ends, axis=1).T
+    turn, parallel = _turns(low * len(place) + high)
+    span = place[high] - place[low]
+    aside = 1j * np.exp(1j * np.angle(span)) * np.minimum(0.22 * np.abs(span), 0.3)
+    bends = place[low] + span / 2 + aside * (turn - (parallel - 1) / 2) / np.sqrt(np.maximum(parallel - 1, 1))
+    place[edges[edges >= 0]] = bends[edges >= 0]
+    nodes = np.setdiff1d(np.flatnonzero(catalog.exists), edges)
+    return Diagram(catalog, place, nodes, ends, edges, bends, level, directed, surveyed)
+
+
+def _turns(keys: Ints | Complexes) -> tuple[Ints, Ints]:
+    """For each key: how many equal ones come before it, and how many there are in all."""
+    distinct, group, count = np.unique(keys, return_inverse=True, return_counts=True)
+    start, order = group_by(group, len(distinct))
+    return np.argsort(order) - start[group], count[group]
+
+
+def _surveyed(given: Complexes, ends: Ints) -> Complexes | None:
+    """The buses at their coordinates, or None if too few have any."""
+    known = _trusted(given)
+    spots = np.unique(given[known])
+    if 2 * known.sum() < len(given) or len(spots) < max(2, len(given) / 20):
+        return None
+    latitudes = spots.imag
+    if np.abs(spots.real).max() <= 360 and 15 < abs(latitudes.mean()) < 75 and np.ptp(latitudes) < 40:
+        given = given.real * np.cos(np.radians(latitudes.mean())) + 1j * given.imag
+    place = np.where(known, given - given[known].mean(), 0)
+    spots = tree_of(np.unique(place[known]))
+    place /= max(np.median(spots.query(spots.data, k=2)[0][:, 1]), 0.05 * place.std() / np.sqrt(len(place)))
+
+    if not known.all():  # each of the others lies amid its neighbours
+        springs = laplacian(adjacency(len(place), ends))[~known]
+        factor = splu((springs[:, ~known] + 1e-9 * sparse.identity(springs.shape[0])).tocsc())
+        place[~known] = solved(factor, -(springs[:, known] @ place[known]))
+    turn, _ = _turns(place.round(3))  # the buses of one substation wind around its place
+    return place + 0.25 * np.sqrt(turn) * np.exp(1j * _GOLDEN_ANGLE * turn)
+
+
+def _trusted(given: Complexes) -> Bools:
+    """Files write 0, 0 for a place that they do not know. It counts only where it lies near the others."""
+    known = np.isfinite(given)
+    others = given[known & (given != 0)]
+    if len(others) > 1 and np.abs(others).min() > 2 * np.abs(others - others.mean()).max():
+        return known & (given != 0)
+    return known
+
+
+def _beside(place: Complexes, buses: Ints, line_ends: Ints, hosts: Ints) -> Complexes:
+    """Units fan out from their buses, on the side that the lines and the nearest buses leave free."""
+    _, nearest = tree_of(place[buses]).query(
+        np.column_stack((place[hosts].real, place[hosts].imag)), k=[2, 3]
+    )
+    near = np.column_stack((np.repeat(hosts, 2), buses[nearest.ravel().clip(max=len(buses) - 1)]))
+    start, end = np.concatenate((line_ends, line_ends[:, ::-1], near)).T
+    facing = (np.exp(-1j * np.angle(place[end] - place[start]))[:, None] * _DIRECTIONS).real
+    crowding = np.zeros((len(place), len(_DIRECTIONS)))
+    np.add.at(crowding, start, np.exp(3 * facing))
+    turn, count = _turns(hosts)
+    fan = np.exp(1j * (turn - (count - 1) / 2) * np.minimum(0.6, 5 / count))
+    return place[hosts] + 0.42 * _DIRECTIONS[crowding[hosts].round(6).argmin(axis=1)] * fan
