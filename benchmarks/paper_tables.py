@@ -121,14 +121,19 @@ def _proven(found: Found, objective: int) -> int:
     return best
 
 
+def optimum(network: Network, k: int) -> tuple[int, float]:
+    """The most buses and generators that K outages fail, and the seconds that the proof took."""
+    model, goal = LogicModel(network), Goal(k, 1, MW, np.flatnonzero(network.source < 0))
+    return _timed(lambda: _proven(rank_exactly(model, goal, Run()), MW))
+
+
 def cell(network: Network, k: int) -> Cell:
     model, lines = LogicModel(network), int((network.source >= 0).sum())
     nodes = np.flatnonzero(network.source < 0)
-    counted = Goal(k, 1, MW, nodes)
-    optimum, optimum_s = _timed(lambda: _proven(rank_exactly(model, counted, Run()), MW))
+    most, optimum_s = optimum(network, k)
     picks, heuristic_s = _timed(lambda: authors_heuristic(model, network, k))
     return Cell(
-        optimum=lines + optimum,
+        optimum=lines + most,
         search=lines + round(search(model, Goal(k, 10, MW, nodes), Run()).ranked[0][1].mw),
         heuristic=lines + round(model.settle(picks, MW).mw),
         really_fail=_proven(rank_exactly(model, Goal(k, 1, ENTITIES, nodes), Run()), ENTITIES),

@@ -84,8 +84,12 @@ def rank(
 
 def time_limit_s(method: str, time_limit: float | None, write_model: File | None) -> float | None:
     """Checks the options that go with a method."""
-    if write_model is not None and method != "mip":
-        raise InputError("--write-model writes the mixed integer program; add --method mip.")
+    if write_model is not None:
+        from gridfall.miir.program import model_ending
+
+        model_ending(write_model)
+        if method != "mip":
+            raise InputError("--write-model writes the mixed integer program; add --method mip.")
     if time_limit is not None:
         return number("time-limit", time_limit, above=0)
     return PROOF_SECONDS if method in ("exact", "mip") else None

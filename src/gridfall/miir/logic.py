@@ -27,7 +27,7 @@ class LogicModel:
         self.catalog = case.catalog
         self.warnings = case.warnings
         self.graph = dependencies_of(case)
-        self.total_mw = float(self.graph.load_mw.sum())
+        self.total_mw = round(float(self.graph.load_mw.sum()), 6)
 
     def weight(self, objective: int) -> Floats:
         """What each element adds to the objective when it fails."""
@@ -41,7 +41,7 @@ class LogicModel:
     def score(self, sets: Ints, objective: int) -> Floats:
         scores = np.zeros((len(sets), 3))
         logic_kernels.score(self.graph, logic_kernels.intact(self.graph), sets, scores)
-        return scores
+        return scores.round(6)
 
     def _after(self, outages: Sequence[int]) -> tuple[Failures, int]:
         state, scores = logic_kernels.intact(self.graph), np.zeros((1, 3))

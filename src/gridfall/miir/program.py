@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
@@ -18,6 +18,23 @@ from gridfall.search.run import Run
 
 if TYPE_CHECKING:
     from gridfall.io.text import File
+
+
+_OPTIONS: dict[str, float | bool] = {
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 2e-5,
+    # An almost whole binary, times a line's largest flow, must stay below the margin of an overload.
+    "mip_feasibility_tolerance": 1e-8,
+    # The search has done the heuristics' work, and plain branching is three times as fast on our programs.
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+}
 
 
 class Linear:
@@ -86,6 +103,7 @@ class Program:
     def __init__(self) -> None:
         self.objective: Value = 0.0
         self._names: list[str] = []
+        self._unions: dict[frozenset[object], Linear] = {}
         self._high: list[float] = []
         self._whole: list[bool] = []
         self._row_start, self._column = [0], list[int]()
@@ -123,16 +141,18 @@ class Program:
     def any_of(self, name: str, flags: Iterable[Value]) -> Value:
         """One exactly if any of the binary `flags` is."""
         flags = list(flags)
-        unknown = list({id(flag): flag for flag in flags if isinstance(flag, Linear)}.values())
         if any(not isinstance(flag, Linear) and flag > 0.5 for flag in flags):
             return 1.0
+        unknown = {(*flag.terms.items(), flag.constant): flag for flag in flags if isinstance(flag, Linear)}
         if len(unknown) <= 1:
-            return unknown[0] if unknown else 0.0
-        result = self.binary(name)
-        self.at_most(result, total(unknown))
-        for flag in unknown:
-            self.at_most(flag, result)
-        return result
+            return next(iter(unknown.values()), 0.0)
+        if (key := frozenset(unknown)) not in self._unions:
+            # It is whole wherever the flags are, so it is of no use to branch on.
+            union = self._unions[key] = self.amount(name, 1.0)
+            self.at_most(union, total(unknown.values()))
+            for flag in unknown.values():
+                self.at_most(flag, union)
+        return self._unions[key]
 
     def all_of(self, name: str, flags: Iterable[Value]) -> Value:
         flags = list(flags)
@@ -163,34 +183,15 @@ class Program:
             self._highs().writeModel(str(draft))
             write_whole(path, draft.read_bytes())
 
-    def solve(
-        self, run: Run, start: Iterable[tuple[Value, float]] = (), options: Mapping[str, object] | None = None
-    ) -> Solution:
-        """`start` gives values for some binaries, which HiGHS tries to complete."""
+    def solve(self, run: Run) -> Solution:
         if not self._names:
             feasible = not self._row_low and not isinstance(self.objective, Linear)
             return (
                 Solution(np.zeros(0), Solution(None, 0, True)(self.objective), True) if feasible else _EMPTY
             )
         highs = self._highs()
-        settings = {
-            "mip_rel_gap": 0.0,
-            "mip_abs_gap": 2e-5,
-            "time_limit": run.seconds_left,
-            **(options or {}),
-        }
-        for name, setting in settings.items():
+        for name, setting in (_OPTIONS | {"time_limit": run.seconds_left}).items():
             highs.setOptionValue(name, setting)
-        known = {
-            column: (wanted - value.constant) / factor
-            for value, wanted in start
-            if isinstance(value, Linear) and len(value.terms) == 1
-            for column, factor in value.terms.items()
-        }
-        if known:
-            highs.setSolution(
-                len(known), np.array(list(known), dtype=np.int32), np.array(list(known.values()))
-            )
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(run.should_stop()))
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()

@@ -47,5 +47,6 @@ def displaced_parts(graph: Flows, state: State) -> tuple[Ints, Floats]:
     bus, size = graph.target[arcs], len(graph.share)
     extra_mw = state.flow_mw[arcs] - graph.kept[arcs] * state.flow_mw[bus]
     total_mw = sum_by(bus, extra_mw, size)[bus]
-    chosen = (np.bincount(bus, minlength=size)[bus] > 1) & (extra_mw > 1e-7)
+    ways = np.where(graph.kept[arcs] > 0, np.bincount(bus, minlength=size)[bus], np.diff(graph.in_start)[bus])
+    chosen = (ways > 1) & (extra_mw > 1e-7)
     return arcs[chosen], extra_mw[chosen] / total_mw[chosen]

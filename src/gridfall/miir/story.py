@@ -27,7 +27,7 @@ class Course(NamedTuple):
 
 def damage_of(course: Course, load_mw: Floats, objective: int, upper_bound: float = 0.0) -> Damage:
     """A bound below the damage, or within the tolerance of it, becomes the damage."""
-    damage = len(course.failed), float(load_mw[np.sort(course.failed)].sum())
+    damage = len(course.failed), round(float(load_mw[course.failed].sum()), 6)
     proven = upper_bound <= damage[objective] + MW_TOLERANCE
     return Damage(*damage, damage[objective] if proven else upper_bound)
 

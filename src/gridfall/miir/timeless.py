@@ -16,18 +16,6 @@ from gridfall.miir.program import Linear, Program, Solution, Value, total
 from gridfall.search.protocol import Outages
 from gridfall.search.run import Run
 
-_OPTIONS = {
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_allow_restart": False,
-    "mip_detect_symmetry": False,
-}
-"""The search has done the heuristics' work, and plain branching is three times as fast on these programs."""
-
 
 class TimelessProgram:
     """What no candidate can reach is left out, and entities that always fail together share a variable."""
@@ -90,9 +78,9 @@ class TimelessProgram:
 
     def best(self, at_least: float, run: Run) -> tuple[Outages, float]:
         """The best set that does `at_least` that much, or none; and a bound on all such sets."""
-        self._program.at_most(at_least - 1e-6, self._program.objective)
+        self._program.at_most(at_least, self._program.objective + 1e-6)
         while True:
-            solution = self._program.solve(run, options=_OPTIONS)
+            solution = self._program.solve(run)
             if solution.values is None:
                 return (), solution.bound
             outages = tuple(entity for entity, chosen in self._chosen.items() if solution(chosen) > 0.5)

@@ -110,6 +110,10 @@ class Run:
         """For one stage of the work: it may run out of its own time without stopping this run."""
         return Run(min(seconds, self.seconds_left), self._progress, self._stop)
 
+    def untimed(self) -> Run:
+        """For work that is owed even after the time limit. An interrupt still stops it."""
+        return Run(None, self._progress, self._stop)
+
     @property
     def seconds_left(self) -> float:
         return max(self._deadline - time.monotonic(), 0.0)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from gridfall.arrays import Floats, Ints
+from gridfall.arrays import Floats
 from gridfall.catalog import Catalog
 from gridfall.miir.flows import Flows
 from gridfall.miir.logic import LogicModel
@@ -21,16 +21,20 @@ from gridfall.search.protocol import Outages
 class CascadeProgram:
     """Without `flows` it is the logic model. Steps are added one at a time."""
 
-    def __init__(self, logic: LogicModel, flows: Flows | None, most_mw: Floats) -> None:
-        """`most_mw` bounds each flow."""
+    def __init__(self, logic: LogicModel, flows: Flows | None, ceiling_mw: Floats) -> None:
+        """`ceiling_mw` bounds each flow."""
         self.program = Program()
-        self._logic, self._flows, self._most_mw = logic, flows, most_mw
+        self._logic, self._flows, self._ceiling_mw = logic, flows, ceiling_mw
         self._names = _names(logic.catalog)
         self._terms = {entity: terms for entity in self._names if (terms := logic.graph.terms(entity))}
-        self.steps = [Step(self.program, 0, self._names, dict.fromkeys(self._names, 0.0))]
+        self.steps = [
+            Step(
+                self.program, 0, self._names, dict.fromkeys(self._names, 0.0), dict.fromkeys(self._names, 0.0)
+            )
+        ]
         self._chosen: Flags = {}
         self.going: Value = 1.0
-        """Can be one only if the last step has failed something."""
+        """Whether the last step has failed something."""
 
     def choose(self, candidates: Sequence[int], k: int) -> None:
         self._begin(constraints.initial_outages(self.steps[0], candidates, k))
@@ -40,33 +44,27 @@ class CascadeProgram:
 
     def _begin(self, chosen: Flags) -> None:
         self._chosen = chosen
-        self._fail(self.steps[0], chosen, "out")
-
-    def _fail(self, step: Step, causes: Flags, what: str) -> None:
-        constraints.failures_persist(step, causes, what)
-        lines = constraints.sources_take_their_lines(step, self._logic.graph, causes)
-        constraints.failures_persist(step, lines, f"{what}_source")
+        constraints.failures_persist(self.steps[0], chosen)
+        constraints.sources_take_their_lines(self.steps[0], self._logic.graph, "after")
 
     def add_step(self) -> None:
-        before = self.steps[-1]
-        step = Step(self.program, len(self.steps), self._names, dict(before.failed))
-        self._fail(step, constraints.relations(step, self._terms), "unfed")
+        before, graph = self.steps[-1], self._logic.graph
+        step = Step(self.program, len(self.steps), self._names, dict(before.failed), dict(before.struck))
+        constraints.relations(step, before, self._terms)
+        constraints.sources_take_their_lines(step, graph, "before")
         if self._flows is not None:
-            constraints.power_balance(step, self._flows, self._most_mw)
-            constraints.shares(step, self._flows, self._most_mw)
-            tripped = constraints.overloads(step, self._flows, self._most_mw)
-            self._fail(step, {entity: cause for entity, cause in tripped.items() if cause != 0}, "tripped")
+            constraints.power_balance(step, self._flows, self._ceiling_mw)
+            constraints.failures_persist(step, constraints.overloads(step, self._flows))
+            constraints.sources_take_their_lines(step, graph, "after")
             self._end_at_a_quiet_step(before, step)
         self.steps.append(step)
 
     def _end_at_a_quiet_step(self, before: Step, step: Step) -> None:
-        new = [
-            step.failed[e] - before.failed[e] for e in self._names if step.failed[e] is not before.failed[e]
-        ]
+        new = [change for e in self._names if (change := step.failed[e] - before.failed[e]) != 0]
         for failure in new:
             self.program.at_most(failure, self.going)
-        self.going = self.program.binary(f"going_t{step.number}")
-        self.program.at_most(self.going, total(new))
+            self.program.at_most(0, failure)
+        self.going = self.program.any_of(f"going_t{step.number}", new)
 
     def maximise(self, weight: Floats, *, beyond_horizon: bool) -> None:
         """With `beyond_horizon`, a cascade that is still going counts as if it failed everything.
@@ -83,12 +81,6 @@ class CascadeProgram:
             self.program.at_most(damage + rest, everything)
             self.program.objective = damage + rest
 
-    def start(self, outages: Outages, failed_in: Ints) -> Iterator[tuple[Value, float]]:
-        """The binaries of a known cascade, from the step in which each entity failed."""
-        yield from ((flag, float(entity in outages)) for entity, flag in self._chosen.items())
-        for step in self.steps:
-            yield from ((flag, float(0 <= failed_in[e] <= step.number)) for e, flag in step.failed.items())
-
     def outages(self, solution: Solution) -> Outages:
         return tuple(sorted(entity for entity, flag in self._chosen.items() if solution(flag) > 0.5))
 
@@ -98,7 +90,7 @@ class CascadeProgram:
         if graph is not None:
             arcs = graph.in_arc[graph.share[graph.in_arc] > 0]
             for step in self.steps[1:]:
-                flow_mw = np.array([solution(step.flow_mw[arc]) for arc in arcs.tolist()])
+                flow_mw = np.array([solution(step.flow_mw.get(arc, 0.0)) for arc in arcs.tolist()])
                 need_mw = np.bincount(graph.target[arcs], flow_mw)[graph.target[arcs]]
                 splits[step.number] = arcs, flow_mw - graph.kept[arcs] * need_mw
         return Witness(splits=splits)

@@ -31,8 +31,12 @@ class Step:
     names: Mapping[int, str]
     failed: Flags
     """Updated as the step goes on."""
+    struck: Flags
+    """What was chosen or has tripped so far. All other failures follow from these."""
     flow_mw: dict[int, Value] = field(default_factory=dict)
-    """Of each arc, and the need of each node."""
+    """Of the arcs that may carry any, and of the generators."""
+    most_mw: dict[int, float] = field(default_factory=dict)
+    """Bounds on those flows, and on what each bus needs."""
 
     def name(self, what: str, entity: int) -> str:
         return f"{what}_{self.names[entity]}_t{self.number}"
@@ -46,44 +50,44 @@ def initial_outages(step: Step, candidates: Sequence[int], k: int) -> Flags:
     return chosen
 
 
-def failures_persist(step: Step, causes: Mapping[int, Value], what: str) -> None:
-    """Set 2: an entity has failed if it had before, or if it has a new cause."""
-    for entity, cause in causes.items():
-        step.failed[entity] = step.program.any_of(step.name(what, entity), (step.failed[entity], cause))
+def failures_persist(step: Step, struck: Flags) -> None:
+    """Set 2: what is struck in this step stays failed. The causes of other failures last by themselves."""
+    for entity, flag in struck.items():
+        step.struck[entity] = step.program.any_of(step.name("struck", entity), (step.struck[entity], flag))
+        step.failed[entity] = step.struck[entity]
 
 
-def relations(step: Step, terms: Mapping[int, list[list[int]]]) -> Flags:
-    """Set 3: the entities that had no whole term at the end of the step before."""
-    program, causes = step.program, {}
+def relations(step: Step, before: Step, terms: Mapping[int, list[list[int]]]) -> None:
+    """Set 3: an entity fails that had no whole term at the end of the step before."""
+    program = step.program
     for entity, own in terms.items():
         hit = [
-            program.any_of(step.name(f"hit{index}", entity), (step.failed[member] for member in term))
+            program.any_of(step.name(f"hit{index}", entity), (before.failed[member] for member in term))
             for index, term in enumerate(own)
         ]
-        causes[entity] = program.all_of(step.name("starved", entity), hit)
-    return causes
+        starved = program.all_of(step.name("starved", entity), hit)
+        step.failed[entity] = program.any_of(step.name("failed", entity), (step.struck[entity], starved))
 
 
-def fixed_demand(
-    step: Step, graph: Flows, bus: int, infeeds: Sequence[int], most_mw: Floats
-) -> tuple[Value, Value]:
-    """Set 4: a bus's demand is constant. Returns it, and whether the bus has no way to draw it.
+def fixed_demand(step: Step, graph: Flows, bus: int, sent_mw: Value, most_sent_mw: float) -> Value:
+    """Set 4: a bus's demand is constant. Returns what the bus needs.
 
-    Negative demand that finds no taker is spilt, and the bus then draws nothing.
+    Negative demand that finds no taker is spilt, and the bus then needs nothing.
     """
     program, demand_mw = step.program, float(graph.demand_mw[bus])
-    cut_off = program.all_of(step.name("cut_off", bus), (step.failed[arc] for arc in infeeds))
-    dark = program.any_of(step.name("dark", bus), (step.failed[bus], cut_off))
+    if not isinstance(sent_mw, Linear) or most_sent_mw + demand_mw <= 0:
+        return max(demand_mw + (most_sent_mw if isinstance(sent_mw, Linear) else sent_mw), 0.0)
     if demand_mw >= 0:
-        return demand_mw, dark
+        return demand_mw + sent_mw
     spills = program.binary(step.name("spills", bus))
-    spilt_mw = program.amount(step.name("spilt", bus), -demand_mw)
-    program.at_most(spilt_mw, -demand_mw * spills)
-    program.at_most(step.flow_mw[bus], float(most_mw[bus]) * (1 - spills))
-    return demand_mw + spilt_mw, dark
+    need_mw = program.amount(step.name("need", bus), most_sent_mw + demand_mw)
+    program.at_most(demand_mw + sent_mw, need_mw)
+    program.at_most(need_mw, demand_mw + sent_mw - demand_mw * spills)
+    program.at_most(need_mw, (most_sent_mw + demand_mw) * (1 - spills))
+    return need_mw
 
 
-def overloads(step: Step, graph: Flows, most_mw: Floats) -> Flags:
+def overloads(step: Step, graph: Flows) -> Flags:
     """Set 5: the lines above their limits, and the generators above theirs where the reserve is short."""
 
     def above(name: str, power_mw: Value, trip_mw: float, low_mw: float, high_mw: float) -> Value:
@@ -96,7 +100,7 @@ def overloads(step: Step, graph: Flows, most_mw: Floats) -> Flags:
 
     causes = {
         entity: above(
-            step.name("over", entity), flow_mw, float(graph.trip_mw[entity]), 0.0, float(most_mw[entity])
+            step.name("over", entity), flow_mw, float(graph.trip_mw[entity]), 0.0, step.most_mw[entity]
         )
         for entity, flow_mw in step.flow_mw.items()
     }
@@ -109,8 +113,13 @@ def overloads(step: Step, graph: Flows, most_mw: Floats) -> Flags:
                 for unit, bound_mw in zip(units, bounds_mw, strict=True)
             )
             name = f"short_{pool}_t{step.number}"
-            short = above(name, excess_mw, short_mw, -sum(bounds_mw), float(most_mw[units].sum()))
+            short = above(
+                name, excess_mw, short_mw, -sum(bounds_mw), sum(step.most_mw[unit] for unit in units)
+            )
             causes |= {u: step.program.all_of(step.name("trips", u), (causes[u], short)) for u in units}
+    causes = {entity: cause for entity, cause in causes.items() if cause != 0}
+    for entity, cause in causes.items():
+        step.program.at_most(cause, 1 - step.failed[entity])
     return causes
 
 
@@ -123,44 +132,57 @@ def _connected(step: Step, graph: Flows, unit: int) -> Value:
     return step.program.any_of(step.name("connected", unit), ways)
 
 
-def power_balance(step: Step, graph: Flows, most_mw: Floats) -> None:
-    """Set 6: from the loads upstream, each node needs its demand and what its lines carry on."""
-    program, flow_mw = step.program, step.flow_mw
+def power_balance(step: Step, graph: Flows, ceiling_mw: Floats) -> None:
+    """Set 6: from the loads upstream, each node draws its demand and what its lines carry on."""
     for node in graph.order[::-1].tolist():
         leaving = graph.out_arc[graph.out_start[node] : graph.out_start[node + 1]].tolist()
-        sent_mw = total(flow_mw.get(arc, 0.0) for arc in leaving)
-        infeeds = infeeds_of(graph, node)
-        if not infeeds:
-            flow_mw[node] = sent_mw
-            continue
-        for arc in infeeds:
-            flow_mw[arc] = program.amount(step.name("flow", arc), float(most_mw[arc]))
-            program.at_most(flow_mw[arc], float(most_mw[arc]) * (1 - step.failed[arc]))
-        flow_mw[node] = total(flow_mw[arc] for arc in infeeds)
-        demand_mw, dark = fixed_demand(step, graph, node, infeeds, most_mw)
-        program.at_most(flow_mw[node], float(most_mw[node]) * (1 - step.failed[node]))
-        program.at_most(flow_mw[node], demand_mw + sent_mw)
-        program.at_most(demand_mw + sent_mw, flow_mw[node] + (float(most_mw[node]) + 1) * dark)
+        sent_mw = total(step.flow_mw.get(arc, 0.0) for arc in leaving)
+        most_sent_mw = min(sum(step.most_mw.get(arc, 0.0) for arc in leaving), float(ceiling_mw[node]))
+        step.most_mw[node] = max(most_sent_mw + float(graph.demand_mw[node]), 0.0)
+        if graph.pool[node] >= 0:
+            step.flow_mw[node] = sent_mw
+        elif infeeds := [
+            arc for arc in _infeeds(graph, node) if 1 not in (step.failed[arc], step.failed[node])
+        ]:
+            _draw(step, graph, node, infeeds, fixed_demand(step, graph, node, sent_mw, most_sent_mw))
 
 
-def shares(step: Step, graph: Flows, most_mw: Floats) -> None:
+def _draw(step: Step, graph: Flows, bus: int, infeeds: list[int], need_mw: Value) -> None:
+    """The bus takes its need over the infeeds that may be live; nothing, if it or all of them have failed."""
+    program, most_mw = step.program, step.most_mw[bus]
+    kept = {arc: float(graph.kept[arc]) if step.failed[arc] == 0 else 0.0 for arc in infeeds}
+    loose = 1 - sum(kept.values())
+    step.most_mw |= {arc: (kept[arc] + loose) * most_mw for arc in infeeds}
+    sure = all(step.failed[entity] == 0 for entity in (bus, *infeeds))
+    if sure and (len(infeeds) == 1 or loose < 1e-12):
+        step.flow_mw |= {arc: (kept[arc] + loose) * need_mw for arc in infeeds}
+        return
+    for arc in infeeds:
+        step.flow_mw[arc] = program.amount(step.name("flow", arc), step.most_mw[arc])
+        program.at_most(step.flow_mw[arc], step.most_mw[arc] * (1 - step.failed[arc]))
+    drawn_mw = total(step.flow_mw[arc] for arc in infeeds)
+    cut_off = program.all_of(step.name("cut_off", bus), (step.failed[arc] for arc in infeeds))
+    dark = program.any_of(step.name("dark", bus), (step.failed[bus], cut_off))
+    program.at_most(drawn_mw, most_mw * (1 - dark))
+    program.at_most(drawn_mw, need_mw)
+    program.at_most(need_mw, drawn_mw + most_mw * dark)
+    shares(step, graph, infeeds, drawn_mw, most_mw)
+
+
+def shares(step: Step, graph: Flows, infeeds: list[int], drawn_mw: Value, most_mw: float) -> None:
     """Beyond the paper: each live infeed carries at least its share. `--reroute any` has none."""
-    for arc in graph.in_arc[graph.kept[graph.in_arc] > 0].tolist():
-        bus, kept = int(graph.target[arc]), float(graph.kept[arc])
-        if kept < 1:
-            relief_mw = kept * float(most_mw[bus]) * step.failed[arc]
-            step.program.at_most(kept * step.flow_mw[bus], step.flow_mw[arc] + relief_mw)
+    for arc in infeeds:
+        if 0 < (kept := float(graph.kept[arc])) < 1:
+            step.program.at_most(kept * drawn_mw, step.flow_mw[arc] + kept * most_mw * step.failed[arc])
 
 
-def sources_take_their_lines(step: Step, graph: Dependencies, sources: Mapping[int, Value]) -> Flags:
+def sources_take_their_lines(step: Step, graph: Dependencies, when: str) -> None:
     """Set 7: a line fails in the same step as its source."""
-    return {
-        line: step.failed[source]
-        for source in sources
-        for line in graph.carried[graph.carried_start[source] : graph.carried_start[source + 1]].tolist()
-    }
+    for line, source in zip(graph.carried.tolist(), graph.source[graph.carried].tolist(), strict=True):
+        causes = step.struck[line], step.failed[source]
+        step.failed[line] = step.program.any_of(step.name(f"failed_{when}", line), causes)
 
 
-def infeeds_of(graph: Flows, bus: int) -> list[int]:
+def _infeeds(graph: Flows, bus: int) -> list[int]:
     arcs = graph.in_arc[graph.in_start[bus] : graph.in_start[bus + 1]]
     return arcs[graph.share[arcs] > 0].tolist()

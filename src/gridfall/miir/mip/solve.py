@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gridfall.arrays import Floats
 from gridfall.io.text import File
 from gridfall.miir.flows import ceilings_mw
 from gridfall.miir.logic import LogicModel
 from gridfall.miir.mip.cascade import CascadeProgram
 from gridfall.miir.model import MiirModel, WorstCase
-from gridfall.miir.program import model_ending
+from gridfall.miir.program import Solution
 from gridfall.miir.replay import Witness
-from gridfall.miir.story import Course
 from gridfall.results.cascade import Cascade
 from gridfall.search.ledger import sift
 from gridfall.search.protocol import MW, MW_TOLERANCE, Damage, Found, Goal, Outages
@@ -25,138 +24,143 @@ from gridfall.search.run import Run
 
 _LARGEST = 2_000_000
 """Coefficients. Beyond that HiGHS neither proves anything nor keeps to a time limit."""
-_OPTIONS = {"mip_feasibility_tolerance": 1e-8}
-"""An almost whole binary, times a line's largest flow, must stay below the margin of an overload."""
+Begin: TypeAlias = Callable[[CascadeProgram], None]
 
 
 class _Answer(NamedTuple):
+    """A cascade that the simulator has replayed."""
+
     outages: Outages
     witness: Witness
     value: float
-    bound: float
-    warnings: tuple[str, ...] = ()
+    steps: int
 
 
 def rank_by_mip(
     model: LogicModel | MiirModel, goal: Goal, run: Run, found: Found, file: File | None
 ) -> Found:
     """The program gives the first set and the bound; the rest of the list is the search's."""
-    objective = goal.objective
-    first = found.ranked[0][0] if found.ranked else (int(goal.candidates[0]),)
-    solver = _Solver(model, objective, run)
-    answer = solver.solve(lambda cascade: cascade.choose(goal.candidates.tolist(), goal.k), first, file)
-
-    told = solver.tell(answer)
+    objective, rivals = goal.objective, [outages for outages, _ in found.ranked]
+    solver = _Solver(model, objective, run, rivals[0] if rivals else (int(goal.candidates[0]),))
+    free = partial(CascadeProgram.choose, candidates=goal.candidates.tolist(), k=goal.k)
+    # With its outage known, most of a miir program is constant: all of those are faster than one free one.
+    each = [partial(CascadeProgram.fix, outages=(entity,)) for entity in goal.candidates.tolist()]
+    solver.solve(each if goal.k == 1 and isinstance(model, MiirModel) else [free])
+    solver.write(free, file)
+    first, told = solver.best.outages, solver.story()
     damage = Damage(told.failed_entities, told.lost_mw, told.upper_bound)
 
     def damages(sets: list[Outages]) -> list[Damage]:
-        return [damage if outages == answer.outages else model.settle(outages, objective) for outages in sets]
+        return [damage if outages == first else model.settle(outages, objective) for outages in sets]
 
-    def tell(outages: Outages) -> Cascade:
-        return told if outages == answer.outages else model.simulate(outages, objective)
-
-    ranked = sift([answer.outages, *(outages for outages, _ in found.ranked)], damages, objective, goal.top)
-    bound = min(answer.bound, found.upper_bound)
-    return found._replace(ranked=ranked, upper_bound=bound, warnings=answer.warnings, tell=tell)
+    return found._replace(
+        ranked=sift([first, *rivals], damages, objective, goal.top),
+        upper_bound=min(solver.bound, found.upper_bound),
+        warnings=tuple(solver.warnings),
+        tell=lambda outages: told if outages == first else model.simulate(outages, objective),
+    )
 
 
 def simulate_by_mip(
     model: LogicModel | MiirModel, outages: Outages, objective: int, run: Run, file: File | None
 ) -> Cascade:
-    solver = _Solver(model, objective, run)
-    answer = solver.solve(lambda cascade: cascade.fix(outages), outages, file)
-    cascade = solver.tell(answer)
-    return replace(cascade, warnings=cascade.warnings + answer.warnings)
+    solver = _Solver(model, objective, run, outages)
+    fixed = partial(CascadeProgram.fix, outages=outages)
+    solver.solve([fixed])
+    solver.write(fixed, file)
+    cascade = solver.story()
+    return replace(cascade, warnings=(*cascade.warnings, *solver.warnings))
 
 
 class _Solver:
-    def __init__(self, model: LogicModel | MiirModel, objective: int, run: Run) -> None:
-        self._model, self._objective, self._run = model, objective, run
-        self._written = False
+    """Asks the program, again and again, for more damage than the best known cascade does."""
+
+    def __init__(self, model: LogicModel | MiirModel, objective: int, run: Run, start: Outages) -> None:
+        self._objective, self._run = objective, run
         self._logic = model if isinstance(model, LogicModel) else model.logic
-        self._flows = None if isinstance(model, LogicModel) else model.graph
-        self._most_mw: Floats = np.zeros(0) if self._flows is None else ceilings_mw(self._flows)
+        self._miir = None if isinstance(model, LogicModel) else model
         self._weight = self._logic.weight(objective)
+        self._least_gain = MW_TOLERANCE if objective == MW else 1.0
+        self.best, self.bound = self._replayed(start), float(self._weight.sum())
+        self.warnings: list[str] = []
+        self._flows = None if self._miir is None else self._miir.graph
+        self._ceiling_mw = np.zeros(0) if self._flows is None else ceilings_mw(self._flows)
+        # The most steps of a cascade: under logic each goes one bus deeper; under miir each fails something.
+        graph = self._logic.graph
+        deepest = max(int(graph.depth.max()) // (2 if len(graph.carried) else 1), 1)
+        self._longest = deepest if self._flows is None else len(graph.order)
+        self._first_horizon = deepest if self._flows is None else min(self.best.steps + 3, self._longest)
+        self._horizon = self._first_horizon
 
-    def _course(self, outages: Outages, witness: Witness) -> Course:
-        model = self._model
-        return model.course(outages) if isinstance(model, LogicModel) else model.course(outages, witness)
+    def _replayed(self, outages: Outages, witness: Witness | None = None) -> _Answer:
+        """Without a witness, by the one that `simulate` finds."""
+        if self._miir is None:
+            witness, course = Witness(), self._logic.course(outages)
+        else:
+            witness = witness or self._miir.worst_case(outages, self._objective).witness
+            course = self._miir.course(outages, witness)
+        return _Answer(outages, witness, float(self._weight[course.failed].sum()), int(course.step.max()))
 
-    def _value(self, outages: Outages, witness: Witness) -> float:
-        return float(self._weight[self._course(outages, witness).failed].sum())
+    def story(self) -> Cascade:
+        outages, witness, value, _ = self.best
+        if self._miir is None:
+            return self._logic.simulate(outages, self._objective)
+        high = min(self.bound, self._miir.worst_case(outages, self._objective).high)
+        return self._miir.story(outages, WorstCase(witness, value, high), self._objective)
 
-    def tell(self, answer: _Answer) -> Cascade:
-        model, objective = self._model, self._objective
-        if isinstance(model, LogicModel):
-            return model.simulate(answer.outages, objective)
-        high = min(answer.bound, model.worst_case(answer.outages, objective).high)
-        return model.story(answer.outages, WorstCase(answer.witness, answer.value, high), objective)
+    def solve(self, starts: Sequence[Begin]) -> None:
+        """`starts` are ways to set the outages, which together cover all that are asked about."""
+        bounds = []
+        for done, begin in enumerate(starts):
+            self._run.report("Solving the program", done / len(starts))
+            bounds.append(self._bound_of(begin))
+            if bounds[-1] == math.inf:
+                return
+        self.bound = min(self.bound, max(self.best.value, *bounds))
 
-    def _known(self, outages: Outages, witness: Witness | None, bound: float) -> _Answer:
-        """With that witness, or the one that `simulate` finds if it is no worse."""
-        model = self._model
-        witnesses = [
-            Witness() if isinstance(model, LogicModel) else model.worst_case(outages, self._objective).witness
-        ]
-        values = [self._value(outages, w) for w in (*witnesses, *([witness] if witness else []))]
-        if witness is not None and values[1] > values[0] + MW_TOLERANCE:
-            return _Answer(outages, witness, values[1], bound)
-        return _Answer(outages, witnesses[0], values[0], bound)
-
-    def _longest(self) -> int:
-        """No cascade has more steps: under miir each fails something, and under logic each goes deeper."""
-        depth = self._logic.graph.depth
-        if self._flows is not None:
-            return int(self._logic.catalog.exists.sum())
-        return int(depth.max()) // (2 if (self._logic.graph.source >= 0).any() else 1)
-
-    def solve(self, begin: Callable[[CascadeProgram], None], outages: Outages, file: File | None) -> _Answer:
-        if file is not None:
-            model_ending(file)
-        best, longest = self._known(outages, None, float(self._weight.sum())), self._longest()
-        horizon = longest if self._flows is None else int(self._course(outages, best.witness).step.max()) + 2
-        while True:
-            horizon = max(min(horizon, longest), 1)
-            cascade = self._built(begin, horizon)
-            if cascade is None:
-                cause = (
-                    "the time ran out first"
-                    if self._run.stopped
-                    else f"it has over {_LARGEST:,} coefficients"
-                )
-                unwritten = "" if file is None or self._written else f" {file} was not written."
-                return best._replace(
-                    warnings=(f"The program for {horizon} steps was not solved: {cause}.{unwritten}",)
-                )
-            cascade.maximise(self._weight, beyond_horizon=horizon < longest)
-            if file is not None:
-                cascade.program.write(file)
-                self._written = True
-            self._run.report(f"Solving the program for {horizon} steps", 1 - 1 / horizon)
-            start = cascade.start(best.outages, self._course(best.outages, best.witness).step)
-            solution = cascade.program.solve(self._run, start, _OPTIONS)
-            if solution.values is not None:
-                found = self._known(cascade.outages(solution), cascade.witness(solution), best.bound)
-                best = found if found.value > best.value + MW_TOLERANCE else best
-            if solution.bound < best.value - 10 * MW_TOLERANCE:
-                return best._replace(warnings=("HiGHS met numerical trouble, so its bound was not used.",))
-            bound = (
-                solution.bound
-                if self._objective == MW or math.isinf(solution.bound)
-                else math.floor(solution.bound + 1e-4)
+    def _bound_of(self, begin: Begin) -> float:
+        horizon, bound = self._first_horizon, math.inf
+        while (cascade := self._built(begin, horizon, self._run, _LARGEST)) is not None:
+            self._horizon = max(self._horizon, horizon)
+            solution = self._improve(cascade)
+            whole = self._objective != MW and math.isfinite(solution.bound)
+            bound = min(bound, math.floor(solution.bound + 1e-4) if whole else solution.bound)
+            open_ended = (
+                solution.values is not None and horizon < self._longest and solution(cascade.going) > 0.5
             )
-            best = best._replace(bound=min(best.bound, bound))
-            still_going = solution.values is not None and horizon < longest and solution(cascade.going) > 0.5
-            if best.bound <= best.value + MW_TOLERANCE or not solution.finished or not still_going:
-                return best
-            horizon += max(horizon // 3, 2)
+            if bound <= self.best.value + MW_TOLERANCE or not solution.finished or not open_ended:
+                break
+            horizon = min(horizon + max(horizon // 3, 2), self._longest)
+        return bound
 
-    def _built(self, begin: Callable[[CascadeProgram], None], horizon: int) -> CascadeProgram | None:
-        cascade = CascadeProgram(self._logic, self._flows, self._most_mw)
+    def _built(self, begin: Begin, horizon: int, run: Run, largest: int) -> CascadeProgram | None:
+        cascade = CascadeProgram(self._logic, self._flows, self._ceiling_mw)
         begin(cascade)
-        for step in range(horizon):
-            self._run.report("Building the program", step / horizon)
-            if cascade.program.size > _LARGEST or self._run.should_stop():
+        for _ in range(horizon):
+            if cascade.program.size > largest:
+                self.warnings.append(f"The program for {horizon} steps has over {largest:,} coefficients.")
+                return None
+            if run.should_stop():
                 return None
             cascade.add_step()
+        cascade.maximise(self._weight, beyond_horizon=horizon < self._longest)
         return cascade
+
+    def _improve(self, cascade: CascadeProgram) -> Solution:
+        program = cascade.program
+        program.at_most(self.best.value + self._least_gain, program.objective + 1e-6)
+        solution = program.solve(self._run)
+        if solution.values is not None:
+            outages = cascade.outages(solution)
+            for answer in (self._replayed(outages), self._replayed(outages, cascade.witness(solution))):
+                self.best = answer if answer.value > self.best.value + MW_TOLERANCE / 2 else self.best
+        return solution
+
+    def write(self, begin: Begin, file: File | None) -> None:
+        """With the longest horizon that was tried, and without the demand to beat the known answer."""
+        if file is not None:
+            cascade = self._built(begin, self._horizon, self._run.untimed(), 4 * _LARGEST)
+            if cascade is None:
+                self.warnings.append(f"{file} was not written.")
+            else:
+                cascade.program.write(file)
