@@ -5,8 +5,9 @@ import threading
 import time
 
 import pytest
-from distributed import Client
+from distributed import Client, WorkerPlugin
 
+import gridfall
 from benchmarks.dask_cluster import dask_cluster
 from gridfall.errors import InputError
 from gridfall.search import cluster as cluster_module
@@ -31,7 +32,9 @@ def test_both_workers_work_and_get_a_large_sweep_once(cluster, tmp_path):
 
 def test_a_callers_client_stays_open_and_the_cluster_forgets_the_sweep(cluster):
     with Client(cluster.address, set_as_default=False) as client:
+        client.register_plugin(WorkerPlugin(), name="gridfall-sweep of-a-killed-client 1")
         assert_roots(swept(client, Roots(3000)), 3000)
+        assert "gridfall" not in str(client.run(lambda dask_worker: list(dask_worker.plugins)))
         deadline = time.monotonic() + 20
         while any(client.has_what().values()) and time.monotonic() < deadline:
             time.sleep(0.05)
@@ -99,4 +102,4 @@ def test_without_dask_threads_work_and_a_scheduler_says_what_to_install(monkeypa
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert_roots(Run().sweep(Roots(10)), 10)
     with pytest.raises(InputError, match=r"gridfall\[cluster\]"):
-        list(swept("a scheduler", Roots(1)))
+        gridfall.rank("case9", 1, scheduler="a scheduler")

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from importlib.util import find_spec
 from typing import Any
 
 from gridfall.api.study import File, Study
+from gridfall.errors import InputError
 from gridfall.search.run import Run
 
 
@@ -29,6 +31,8 @@ def long_run(
             data = {"grid": study.case} | {name.replace("_", " "): value for name, value in inputs.items()}
             run.checkpoint = Checkpoint(checkpoint, command, data, {**options, **asdict(study.settings)})
         if scheduler is not None:
+            if find_spec("distributed") is None:
+                raise InputError("a scheduler needs Dask. Install it with: pip install 'gridfall[cluster]'")
             from gridfall.search.cluster import connected
 
             run.cluster = stack.enter_context(connected(scheduler))

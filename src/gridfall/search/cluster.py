@@ -1,4 +1,4 @@
-"""Sweeps on a Dask cluster. Dask is imported only when one is asked for."""
+"""Sweeps on a Dask cluster. This module needs Dask, and is imported only when a cluster is asked for."""
 
 from __future__ import annotations
 
@@ -10,9 +10,12 @@ import uuid
 import zlib
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from importlib.metadata import version
 from typing import Any, Final
+
+from distributed import Client, WorkerPlugin, get_worker
 
 from gridfall.errors import GridfallError, InputError
 from gridfall.search.run import Payload, Results, Run, Sweep, run_block
@@ -22,8 +25,10 @@ NO_WORKER_S: Final = 60.0
 """A study gives up when the cluster has had no worker for this long."""
 
 _TASK_S: Final = 0.25
-"""Quick blocks are bundled into tasks of about this length, since the scheduler spends time on each."""
-_TASKS_PER_THREAD: Final = 4
+_TASKS_PER_S: Final = 25
+"""The scheduler spends time on each task, so blocks are bundled until tasks are that long and this rare."""
+_TASKS_PER_THREAD: Final = 3
+_PREFIX: Final = "gridfall-sweep"
 _POLL_S: Final = 0.2
 _CENSUS_S: Final = 2.0
 
@@ -31,10 +36,6 @@ _CENSUS_S: Final = 2.0
 @contextmanager
 def connected(scheduler: Any) -> Iterator[Cluster]:
     """`scheduler` is an address, or a Dask client, which stays open."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a scheduler needs Dask. Install it with: pip install 'gridfall[cluster]'") from None
     if isinstance(scheduler, Client):
         if scheduler.status != "running" or scheduler.asynchronous:
             raise InputError("the Dask client is closed or asynchronous.")
@@ -56,8 +57,11 @@ def connected(scheduler: Any) -> Iterator[Cluster]:
         yield Cluster(client)
 
 
-class _Parcel:
-    """A sweep as it travels: packed once, and unpacked once by each worker that gets it."""
+class _Parcel(WorkerPlugin):  # type: ignore[misc]
+    """A sweep as it travels. As a plugin it reaches each worker exactly once, also one that joins later.
+
+    As data of a task, Dask would crowd the tasks where it already is, and drop and resend its copies.
+    """
 
     def __init__(self, release: str, packed: bytes) -> None:
         self._release, self._packed = release, packed
@@ -66,9 +70,6 @@ class _Parcel:
 
     def __reduce__(self) -> tuple[type[_Parcel], tuple[str, bytes]]:
         return _Parcel, (self._release, self._packed)
-
-    def __sizeof__(self) -> int:
-        return len(self._packed)
 
     def opened(self) -> Sweep[Any]:
         with self._lock:
@@ -81,11 +82,17 @@ class _Parcel:
             return self._sweep
 
 
-def _run_blocks(parcel: _Parcel, blocks: list[int]) -> tuple[list[tuple[int, Any]], float]:
+def _run_blocks(parcel: str, blocks: list[int]) -> tuple[list[tuple[int, Any]], float]:
     """What a worker does: the results, and the seconds that one block took."""
-    sweep, start = parcel.opened(), time.perf_counter()
+    sweep, start = get_worker().plugins[parcel].opened(), time.perf_counter()
     results = [(block, run_block(Run(), sweep, block)) for block in blocks]
     return results, (time.perf_counter() - start) / len(blocks)
+
+
+def _orphans(dask_scheduler: Any) -> list[str]:
+    """The parcels of clients that were killed before they could take them back."""
+    ours = [name for name in dask_scheduler.worker_plugins if name.startswith(f"{_PREFIX} ")]
+    return [name for name in ours if name.split()[1] not in dask_scheduler.clients]
 
 
 class Cluster:
@@ -117,12 +124,12 @@ class _Feed:
 
     def __init__(self, client: Any, blocks: Sequence[int]) -> None:
         self._client = client
-        self._name = f"gridfall-{uuid.uuid4().hex}"
+        self._key = f"{_PREFIX}-{uuid.uuid4().hex}"
+        self._parcel = f"{_PREFIX} {client.id} {self._key}"
         self._waiting = deque(blocks)
         self._running: set[Any] = set()
         self._finished = queue.SimpleQueue[Any]()
-        self._parcel: Any = None
-        self._block_s = _TASK_S
+        self._block_s = 0.0
         self._threads = 0
         self._counted = -_CENSUS_S
         self._staffed = time.monotonic()
@@ -132,23 +139,20 @@ class _Feed:
         return bool(self._waiting or self._running)
 
     def send(self, sweep: Sweep[Any]) -> None:
-        """As a task, not as scattered data: the scheduler can then make it again if all workers die."""
-        import dask.config
-
+        for name in self._client.run_on_scheduler(_orphans):
+            self._take_back(name)
         packed = zlib.compress(pickle.dumps(sweep, pickle.HIGHEST_PROTOCOL), 1)
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": 2 * len(packed) + 2**24}):
-            self._parcel = self._client.submit(
-                _Parcel, version("gridfall"), packed, key=f"sweep-{self._name}"
-            )
+        self._client.register_plugin(_Parcel(version("gridfall"), packed), name=self._parcel)
 
     def top_up(self) -> bool:
         """Whether any worker is there."""
         self._count_threads()
-        room = _TASKS_PER_THREAD * max(self._threads, 1)
+        room = _TASKS_PER_THREAD * self._threads
+        task_s = max(_TASK_S, self._threads / _TASKS_PER_S)
         while self._waiting and len(self._running) < room:
-            size = max(min(int(_TASK_S / self._block_s), len(self._waiting) // room), 1)
-            blocks = [self._waiting.popleft() for _ in range(size)]
-            future = self._client.submit(_run_blocks, self._parcel, blocks, key=(self._name, blocks[0]))
+            size = min(round(task_s / self._block_s) if self._block_s else 1, len(self._waiting) // room)
+            blocks = [self._waiting.popleft() for _ in range(max(size, 1))]
+            future = self._client.submit(_run_blocks, self._parcel, blocks, key=(self._key, blocks[0]))
             self._running.add(future)
             future.add_done_callback(self._finished.put)
         return self._threads > 0
@@ -167,22 +171,34 @@ class _Feed:
             )
 
     def collect(self) -> Results[Any]:
-        """The blocks of a task that finishes within a moment, if one does."""
+        """The blocks of all tasks that have finished, after waiting a moment for one."""
         try:
-            future = self._finished.get(timeout=_POLL_S)
-            results, block_s = future.result(timeout=CONNECT_S)
+            futures = [self._finished.get(timeout=_POLL_S)]
         except queue.Empty:
             return
-        except TimeoutError:  # Its worker died before handing it over, and it is being computed again.
-            future.add_done_callback(self._finished.put)
+        while not self._finished.empty():
+            futures.append(self._finished.get())
+        gather = partial(self._client.gather, futures, asynchronous=True)
+        try:
+            outcomes = self._client.sync(gather, callback_timeout=CONNECT_S)
+        except TimeoutError:  # A worker died before handing its result over, which is being computed again.
+            for future in futures:
+                future.add_done_callback(self._finished.put)
             return
-        self._running.remove(future)
-        future.release()
-        self._block_s = max(block_s, self._block_s / 2)
-        yield from results
+        for future, (results, block_s) in zip(futures, outcomes, strict=True):
+            self._running.remove(future)
+            future.release()
+            self._block_s = max(block_s, self._block_s / 2)
+            yield from results
 
     def release(self) -> None:
         """Lets the cluster forget the sweep and drop its tasks."""
-        for future in (*self._running, self._parcel):
-            if future is not None:
-                future.release()
+        for future in self._running:
+            future.release()
+        self._take_back(self._parcel)
+
+    def _take_back(self, parcel: str) -> None:
+        """One that is gone already, or whose scheduler is, needs no taking back."""
+        with suppress(ValueError, OSError, RuntimeError):
+            if self._client.status == "running":
+                self._client.unregister_worker_plugin(parcel)
