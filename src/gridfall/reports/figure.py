@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from gridfall.arrays import Complexes
 from gridfall.catalog import Kind
 from gridfall.errors import InputError
 from gridfall.grid import few
@@ -35,6 +36,8 @@ _MARKERS: Final = {
     "star": ("*", 1.25),
 }
 """Matplotlib's name for each shape, and the factor that gives it the size that it has on the page."""
+_LEAST_POINTS: Final = {"outage": 6.0, "trip": 3.5, "dark_bus": 2.6}
+"""These marks stay so large in any grid."""
 _ALL_TAGGED: Final = 80
 """With more nodes than this, only the initial outages are named."""
 _PLAIN: Final[dict[str, Any]] = {"parse_math": False, "usetex": False, "color": INK}
@@ -97,15 +100,16 @@ def _draw_grid(axes: Axes, cascade: Cascade, diagram: Diagram) -> None:
         prominent = key in STROKES
         elements = np.flatnonzero(point == key) if prominent else diagram.nodes[point[diagram.nodes] == key]
         at = diagram.place[elements]
-        axes.plot(
-            at.real, at.imag, **_marker(mark, max(size, 6 if key == "outage" else 4) if prominent else size)
-        )
+        axes.plot(at.real, at.imag, **_marker(mark, max(size, _LEAST_POINTS.get(key, 0))))
 
     tagged = {diagram.elements[name] for name in cascade.outages}
     if len(diagram.nodes) <= _ALL_TAGGED:
         tagged |= {*diagram.nodes.tolist(), *np.flatnonzero(state == "trip").tolist()}
+    occupied = diagram.place[sorted(tagged)].tolist()
     for element in sorted(tagged):
-        _draw_tag(axes, diagram, element, size, bold=state[element] == "outage")
+        side = _free_side(diagram, element, np.array(occupied))
+        occupied.append(diagram.place[element] + side / 3)
+        _draw_tag(axes, diagram, element, side * (max(size, 6) + 2), bold=state[element] == "outage")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.06)
     axes.set_axis_off()
@@ -132,15 +136,20 @@ def _draw_edges(axes: Axes, diagram: Diagram, state: Any, size: float) -> None:
             )
 
 
-def _draw_tag(axes: Axes, diagram: Diagram, element: int, size: float, bold: bool) -> None:
-    """On the side that faces away from the element's edges."""
+def _free_side(diagram: Diagram, element: int, occupied: Complexes) -> complex:
+    """Of eight directions, the one that faces away from the element's edges and from what is near."""
     at = diagram.place[element]
     touching = (diagram.ends == element).any(axis=1) | (diagram.edges == element)
-    toward = diagram.place[diagram.ends[touching]].ravel() - at
+    toward = np.append(diagram.place[diagram.ends[touching]], occupied[np.abs(occupied - at) < 0.8]) - at
     taken = np.exp(1j * np.angle(toward[toward != 0]))
     sides = np.exp(2j * np.pi * np.arange(8) / 8)
-    side = sides[np.exp(3 * (sides[:, None] / taken).real).sum(axis=1).argmin()]
-    offset = side * (max(size, 6) * (1.2 if bold else 0.7) + 2)
+    return sides[np.exp(3 * (sides[:, None] / taken).real).sum(axis=1).argmin()]
+
+
+def _draw_tag(axes: Axes, diagram: Diagram, element: int, offset: complex, bold: bool) -> None:
+    """`offset` is in points."""
+    at, side = diagram.place[element], offset / abs(offset)
+    offset *= 1.25 if bold else 0.75
     axes.annotate(
         printable(diagram.tag(element)),
         (at.real, at.imag),

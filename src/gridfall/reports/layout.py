@@ -17,7 +17,7 @@ _SMALL: Final = 200
 _PIVOTS: Final = 30
 _ROUNDS: Final = 150
 _WIDE: Final = 1.4
-"""A large graph's width over its height, roughly."""
+"""A drawing's width over its height, roughly."""
 
 
 def lay_out(count: int, ends: Ints) -> Complexes:
@@ -96,7 +96,9 @@ def _by_stress(graph: Any) -> Complexes:
         drawings.append((_crossings(graph, places), round(stress, 3), start, places))
     places = min(drawings)[-1]
     places -= places.mean()
-    return places * np.exp(-0.5j * np.angle((places**2).sum()))  # the long side lies level
+    places *= np.exp(-0.5j * np.angle((places**2).sum()))  # the long side lies level
+    stretch = max(_WIDE * np.ptp(places.imag) / np.ptp(places.real), 1)
+    return stretch * places.real + 1j * places.imag
 
 
 def _crossings(graph: Any, places: Complexes) -> int:

@@ -67,7 +67,7 @@ def _lines(events: Sequence[Event], model: str, diagram: Diagram) -> Iterator[Li
     if rest := trips[alone:]:
         yield "trip", f"{len(rest):,} more trip: {few([event.entity for event in rest])}"
     for kind, (mark, one, many) in _FATES.items():
-        if group := sorted(groups[kind], key=lambda event: -event.lost_mw):
+        if group := sorted(groups[kind], key=lambda event: (-event.lost_mw, diagram.elements[event.entity])):
             names = _named(group[0]) if len(group) == 1 else few([event.entity for event in group])
             collapse = " in a voltage collapse" if all(event.cause == "collapse" for event in group) else ""
             yield mark, f"{counted(len(group), one, many)}{collapse}{_load(group)}: {names}"

@@ -4,7 +4,8 @@
 const LOSS = DATA.strokes.outage.colour;
 
 function newChart(xTitle, yTitle) {
-  const chart = newFigure({ x_axis_label: xTitle, y_axis_label: yTitle, min_border_right: 14, min_border_top: 10 });
+  const borders = { min_border_left: 76, min_border_right: 14, min_border_top: 10 };
+  const chart = newFigure({ x_axis_label: xTitle, y_axis_label: yTitle, ...borders });
   for (const axis of chart.axes) {
     axis.setv({
       axis_label_text_font: FONT,
@@ -78,7 +79,7 @@ function drawAgainstK(box) {
   const width = Math.min(0.6, 0.15 * DATA.byK.length);
   chart.vbar({ source, x, top, width, fill_color: field("fill"), line_color: BLUE, ...hatch });
   const font = { text_font: { value: FONT }, text_font_size: { value: "12px" }, text_align: { value: "center" } };
-  chart.text({ source, x, y: top, text: field("text"), y_offset: -3, text_color: INK, ...font });
+  chart.text({ source, x, y: top, text: field("text"), y_offset: -5, text_color: INK, ...font });
   chart.xaxes[0].ticker.setv({ min_interval: 1, desired_num_ticks: 12 });
   chart.x_range.setv({ start: 0.45, end: DATA.byK.length + 0.55 });
   chart.y_range.setv({ start: 0, end: 1.15 * Math.max(damage(DATA.byK.at(-1)), 1) });

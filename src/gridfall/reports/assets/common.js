@@ -64,6 +64,7 @@ async function mount(figure, box) {
     Object.assign(still, { width: canvas.width, height: canvas.height });
     still.getContext("2d").drawImage(canvas, 0, 0);
   });
+  return view;
 }
 
 /** A source for a glyph, and the function that fills it from rows. */

@@ -1,7 +1,7 @@
 "use strict";
 // The grid, drawn as it stands in one step of a cascade.
 
-const SETTLE_MS = 90;
+const SETTLE_MS = 120;
 const CLOSEST = { all: 170, affected: 45, element: 70 };
 const PAN_PX = 60;
 /** A diagram with no more nodes than this stays whole when a cascade is chosen. */
@@ -9,9 +9,7 @@ const SMALL_DIAGRAM = 250;
 
 class Diagram {
   constructor(box) {
-    const wheel = new Bokeh.WheelZoomTool({ maintain_focus: false, zoom_on_axis: false, speed: 1 / 500 });
-    const tools = [new Bokeh.PanTool(), wheel];
-    const figure = newFigure({ tools, active_scroll: wheel, x_axis_type: null, y_axis_type: null, min_border: 0 });
+    const figure = newFigure({ x_axis_type: null, y_axis_type: null, min_border: 0 });
     this.figure = figure;
     /** By element: the step, state and reason of its failure. */
     this.fates = new Map();
@@ -24,7 +22,10 @@ class Diagram {
     this.showAll();
     this.draw(-1);
     this.#listen(box);
-    this.ready = mount(figure, box);
+    this.ready = mount(figure, box).then((view) => {
+      view.repainted.connect(() => this.camera.notePainting());
+      this.camera.notePainting();
+    });
   }
 
   #addLayers() {
@@ -58,8 +59,8 @@ class Diagram {
     const keys = {
       ArrowLeft: () => camera.pan(-PAN_PX, 0),
       ArrowRight: () => camera.pan(PAN_PX, 0),
-      ArrowUp: () => camera.pan(0, PAN_PX),
-      ArrowDown: () => camera.pan(0, -PAN_PX),
+      ArrowUp: () => camera.pan(0, -PAN_PX),
+      ArrowDown: () => camera.pan(0, PAN_PX),
       "+": () => camera.zoom(1.5),
       "=": () => camera.zoom(1.5),
       "-": () => camera.zoom(1 / 1.5),
@@ -89,11 +90,11 @@ class Diagram {
 
   locate(element) {
     this.located = element;
-    const place = [ELEMENTS.x[element], ELEMENTS.y[element]];
-    this.ring.fill([place]);
+    const [x, y] = [ELEMENTS.x[element], ELEMENTS.y[element]];
+    this.ring.fill([[x, y]]);
     const { camera } = this;
     if (camera.scale < CLOSEST.affected || !camera.sees(camera.pixelOf(element))) {
-      camera.look(place, Math.max(camera.scale, CLOSEST.element));
+      camera.look({ x, y, scale: Math.max(camera.scale, CLOSEST.element) });
     }
     this.#settleSoon();
   }
@@ -148,7 +149,7 @@ class Diagram {
     const { x, y } = ELEMENTS;
     const rows = Object.fromEntries(Object.keys(this.strokes).map((key) => [key, []]));
     const arrows = [];
-    const basePx = clamp(nodePx / 6, 0.5, 1.6);
+    const basePx = clamp(nodePx / 5, 0.5, 1.6);
     from.forEach((start, edge) => {
       const end = to[edge];
       let state = this.stateOf(element[edge]);
@@ -172,23 +173,24 @@ class Diagram {
     this.timer = setTimeout(() => this.#settle(), SETTLE_MS);
   }
 
-  /** Fits the sizes of marks, and the labels, to the zoom. */
+  /** Draws the present view, with marks and labels that fit its zoom. */
   #settle() {
     clearTimeout(this.timer);
+    this.camera.commit();
     const nodePx = clamp(0.75 * this.camera.scale ** 0.62, 1.4, 13);
-    const least = { outage: 8.5, trip: 6, dark_bus: 2.4, dark_generator: 2.4 };
+    const least = { outage: 8.5, trip: 6, dark_bus: 1.35 * Math.min(nodePx, 2.9) };
     for (const [key, { glyph }] of Object.entries(this.points)) {
       const { size, fill, outline } = DATA.points[key];
       const px = Math.max(nodePx, least[key] ?? 0);
-      const [hollow, tiny] = [fill === "#ffffff", px < 4];
+      const [hollow, tiny] = [fill === "#ffffff", px < 4.5];
       glyph.setv({
         size: px * size,
         line_width: hollow ? px / 6 : 0.8,
         line_color: tiny ? null : outline,
-        fill_color: hollow && tiny ? outline : fill,
+        fill_color: hollow && tiny ? DATA.strokes.live.colour : fill,
       });
     }
-    this.fresh.glyph.size = Math.max(2.5 * nodePx, this.fresh.source.get_length() > 30 ? 7 : 24);
+    this.fresh.glyph.size = Math.max(2.5 * nodePx, clamp(36 / Math.sqrt(this.fresh.source.get_length() || 1), 7, 24));
     this.arrows.glyph.size = 0.7 * nodePx;
     this.#drawEdges(nodePx);
     this.labels.arrange([...(this.located === null ? [] : [this.located]), ...this.urgent], nodePx);

@@ -14,11 +14,10 @@ class Hover {
     this.diagram = diagram;
     this.tooltip = byId("tooltip");
     const point = (event) => {
-      const { left, top } = box.getBoundingClientRect();
-      const at = [event.clientX - left, event.clientY - top];
+      const at = diagram.camera.pixelOfEvent(event);
       this.#show(event.buttons ? null : this.#nearest(at), at);
     };
-    for (const type of ["pointermove", "pointerup"]) box.addEventListener(type, point, true);
+    for (const type of ["pointermove", "pointerup"]) box.addEventListener(type, point);
     box.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && this.hide());
     for (const type of ["wheel", "keydown", "pointerdown"]) {
       addEventListener(type, () => this.hide(), { capture: true, passive: true });

@@ -22,12 +22,13 @@ function startPlayer(diagram, hover) {
   });
   player.choose(0, 0);
   player.seek(player.last);
+  byId("steps").scrollTop = 0;
   return chart.ready;
 }
 
 async function main() {
   document.documentElement.classList.add("js");
-  Bokeh.set_log_level("warn");
+  Bokeh.logger.set_level("warn");
   document.querySelectorAll("table").forEach(makeSortable);
   const diagram = new Diagram(byId("diagram"));
   const hover = new Hover(diagram, byId("diagram"));
