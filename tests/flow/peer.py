@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 CASES = (
-    *("case9", "case24_ieee_rts", "case30", "case39", "case57", "case89pegase", "case118", "case145"),
-    *("case300", "case1354pegase", "case2383wp", "case9241pegase", "case_ACTIVSg25k"),
+    *("case9", "case14", "case24_ieee_rts", "case30pwl", "case39", "case57", "case118", "case145"),
+    *("case300", "case2383wp", "case1354pegase", "case9241pegase", "case_ACTIVSg25k"),
 )
 
 

@@ -52,7 +52,7 @@ def _mat_file():
 
 def _cgmes():
     """All profiles as one file, so that a change can fall anywhere."""
-    exported = pypowsybl.network.create_micro_grid_be_network().save_to_binary_buffer("CGMES")
+    exported = pypowsybl.network.create_eurostag_tutorial_example1_network().save_to_binary_buffer("CGMES")
     with zipfile.ZipFile(exported) as archive:
         texts = [archive.read(name).decode() for name in archive.namelist()]
     bodies = [text[text.index("</md:FullModel>") + 15 : text.index("</rdf:RDF>")] for text in texts]

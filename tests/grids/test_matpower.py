@@ -88,6 +88,7 @@ def test_an_unknown_name_gets_the_nearest(typed, meant):
             "if 0\n for k = 1:3, x(end) = 'end'; end\nelseif 1\n mpc.bus(1, 3) = 2;\nelse\n f\nend",
             [2, 90.5, 20],
         ),
+        ("define_constants; pd = 2; mpc.bus(1, PD) = pd;", [2, 90.5, 20]),
         ("other = mpc; other.bus(1, 3) = 9;", [0, 90.5, 20]),
         ("return\nmpc.bus(1, 3) = 9;", [0, 90.5, 20]),
         ("end\nfunction x = helper\nmpc.bus(1, 3) = 9;", [0, 90.5, 20]),

@@ -170,6 +170,7 @@ def test_switches_merge_and_split_buses(read, closed, expected_mw):
     tables = NODE_BREAKER | {"subswd": (["isub", "inode", "jnode", "stat"], [[1, 1, 2, closed]])}
     grid = read(json.dumps({"network": {name: {"fields": f, "data": d} for name, (f, d) in tables.items()}}))
     assert dict(grid.merged_buses) == {3: 0}
+    assert grid.lines.to_bus.tolist() == [2, 2]
     assert (grid.buses.x[1], grid.buses.y[1]) == (11, 48)
     np.testing.assert_allclose(flows_mw(grid), expected_mw, atol=1e-5)
 
@@ -229,3 +230,21 @@ def with_semicolons(text):
 )
 def test_however_it_was_saved_it_is_the_same_grid(read, saved):
     assert_same_grid(read(saved(raw())), read(raw()))
+
+
+def test_revision_35_with_column_heads_system_data_and_a_long_correction_table(read):
+    rates = ",0.0" * 12
+    points = ",".join(f"{0.9 + 0.02 * n:.2f},{1 + n},0.0" for n in range(6))
+    text = raw(
+        revision=35,
+        generator="1,'G1',90.0,0.0,99.0,-99.0,1.02,0,0,100.0,0.0,1.0,0.0,0.0,1.0,1,100.0,250.0,0.0",
+        branch="@! I, J, CKT\n"
+        f"1,2,'A',0.01,0.1,0.02,'North'{rates},0.0,0.0,0.0,0.0,1\n0 / no switches follow",
+        transformer=transformer(first=f"1.05,0.0,0.0{rates},1,0,0,1.1,0.9,1.1,0.9,33,4"),
+        impedance_correction=f"4,{points}\n1.1,8.0,0.0,0.0,0.0,0.0",
+        switched_shunt="3,'1',1,0,1,1.05,0.95,0,0,100.0,'',12.5,1,1,12.5",
+    )
+    system = 'GENERAL, THRSHZ=0.0001\nRATING, 1, "RATE1"\n0 / END OF SYSTEM-WIDE DATA, BEGIN BUS DATA\n'
+    grid = read("@!IC,SBASE,REV\n" + text.replace("A title\n\n", "A title\n\n" + system))
+    assert (grid.lines.name[0], grid.generators.max_mw[0], grid.buses.shunt_mvar[2]) == ("North", 250, 12.5)
+    assert grid.lines.x_pu[1] == pytest.approx(0.2 * 7)

@@ -86,3 +86,24 @@ def test_case118_has_the_same_flows_in_two_formats(samples):
     """pandapower's copy has turned the charging of four branches into magnetising current."""
     theirs = by_ends(read_case(samples / "pp_case118.json"), offset=1)
     assert theirs == pytest.approx(by_ends(read_case("case118")), abs=1.0)
+
+
+def test_cgmes_tap_changers_and_phase_shifters_are_powsybls(samples, tmp_path):
+    pypowsybl.network.load(samples / "cgmes_microgrid_T4_BE.zip").save(tmp_path / "grid.xiidm", "XIIDM")
+    ours, theirs = (
+        read_case(samples / "cgmes_microgrid_T4_BE.zip").lines,
+        read_case(tmp_path / "grid.xiidm").lines,
+    )
+    for name in ("BE-TR2_1", "BE-TR2_2", "BE-TR2_3", "BE-TR3_1"):
+        for column in ("r_pu", "x_pu", "tap", "shift_deg", "rate_a_mva"):
+            expected = getattr(theirs, column)[theirs.name.index(name)]
+            assert getattr(ours, column)[ours.name.index(name)] == pytest.approx(expected)
+
+
+def test_an_open_substation_switch_splits_a_bus_as_in_powsybl(samples, tmp_path):
+    before, switch, after = (
+        (samples / "v35_ieee14_nodebreaker.raw").read_text().rpartition("'Sw-BusBars',\t\t2,\t1")
+    )
+    grid = read_text(tmp_path, before + switch[:-1] + "0" + after, "grid.raw")
+    assert len(grid.buses) == 15
+    assert flow_difference_mw(grid, pypowsybl.network.load(tmp_path / "grid.raw")) < 1e-4

@@ -34,7 +34,7 @@ class Record(NamedTuple):
                 raise self.error(f"its {name} is missing or NaN.")
             return default
         try:
-            number = float(value.lower().replace("d", "e") if isinstance(value, str) else value)
+            number = float(value)
         except (TypeError, ValueError, OverflowError):
             number = math.nan
         if not abs(number) < _LARGEST:

@@ -65,11 +65,13 @@ def _computed(changer: Record, step: float, x_ohm: float) -> Tap:
         return Tap(1 + (step - changer.number("neutralStep")) * changer.number("stepVoltageIncrement") / 100)
     ratio = _shifted(changer, step)
     least_ohm, most_ohm = changer.number("xMin", 0.0) or x_ohm, changer.number("xMax", 0.0)
-    widest_rad = max(cmath.phase(_shifted(changer, changer.number(end))) for end in ("lowStep", "highStep"))
+    last_steps = (changer.number("lowStep"), changer.number("highStep"))
+    widest = max((_shifted(changer, last) for last in last_steps), key=cmath.phase)
+    widest_rad = cmath.phase(widest)
     if not (0 < least_ohm <= most_ohm and x_ohm > 1e-9 and widest_rad > 1e-9):
         return Tap(ratio)
     if changer.text("class").endswith("Asymmetrical"):
-        share = math.tan(cmath.phase(ratio)) / math.tan(widest_rad)
+        share = abs(ratio - 1) / abs(widest - 1)
     else:
         share = math.sin(cmath.phase(ratio) / 2) / math.sin(widest_rad / 2)
     return Tap(ratio, x=(least_ohm + (most_ohm - least_ohm) * share**2) / x_ohm)

@@ -28,7 +28,8 @@ _NUMBER = re.compile(r"(?:\d++(?:\.(?![*/^]|\.\.)\d*+)?|\.\d++)(?:[eEdD][-+]?\d+
 _COLON = re.compile(r":(?=\s*+[,)])")
 _ROW_END = re.compile(r"[;\n]")
 _PLAIN_ROW = re.compile(r"([-+.,\deE \tInf]++)(?:;|(?:[%#][^\n]*+)?\n)", re.ASCII)
-_BETWEEN_ROWS = re.compile(r"(?:[\s;]++|[%#][^\n]*+)*+")
+_PLAIN_NAME = re.compile(r"'([^'\n]*+)'[;\n]")
+_BETWEEN_ROWS = re.compile(r"(?:[\s;]++|(?:[%#]|\.\.\.)[^\n]*+)*+")
 _BARE_COMMA = re.compile(r"\d,\d")
 _BARE_SPACE = re.compile(r"\d[ \t]++[-\d]")
 
@@ -111,13 +112,13 @@ class Expressions:
             value = self.evaluate()
             scan.expect(")")
             return value
-        return self._named(scan.expect(NAME).lower(), in_row)
+        return self._named(scan.expect(NAME), in_row)
 
     def _named(self, name: str, in_row: bool) -> Value:
         scan = self._scan
-        if name == "end" and self._ends:
+        if name.lower() == "end" and self._ends:
             return values.scalar(float(self._ends[-1]))
-        value = self._variables.get(name, values.CONSTANTS.get(name))
+        value = self._variables.get(name, values.CONSTANTS.get(name.lower()))
         if value is None:
             return self._call(name)
         while isinstance(value, dict) and scan.take("."):
@@ -130,11 +131,11 @@ class Expressions:
         return value
 
     def _call(self, name: str) -> Value:
-        if name not in values.FUNCTIONS or not self._scan.take("("):
+        if name.lower() not in values.FUNCTIONS or not self._scan.take("("):
             raise Unsupported(repr(name[:40]))
         argument = values.numbers(self.evaluate())
         self._scan.expect(")")
-        return self.counted(values.FUNCTIONS[name](argument))
+        return self.counted(values.FUNCTIONS[name.lower()](argument))
 
     def _row(self, closer: str) -> list[Value]:
         scan, cells = self._scan, []
@@ -146,13 +147,15 @@ class Expressions:
         return cells
 
     def _another_row(self, closer: str) -> bool:
-        self._scan.take(_BETWEEN_ROWS)
-        return not self._scan.take(closer)
+        self._scan.skip(_BETWEEN_ROWS)
+        return not (self._scan.text.startswith(closer, self._scan.at) and self._scan.take(closer))
 
     def _cell_array(self) -> list[Value]:
         cells: list[Value] = []
         while self._another_row("}"):
-            cells += self._row("}")
+            name = _PLAIN_NAME.match(self._scan.text, self._scan.at)  # the quick way through bus names
+            self._scan.at = name.end() if name else self._scan.at
+            cells += [name[1]] if name else self._row("}")
         return cells
 
     def _matrix(self) -> Matrix:

@@ -18,19 +18,19 @@ class Scanner:
         self.file = file
         self.at = 0
 
-    def skip_blanks(self) -> None:
-        """Spaces, comments and continued lines, but no end of a line."""
-        if blank := _BLANK.match(self.text, self.at):
-            self.at = blank.end()
+    def skip(self, pattern: re.Pattern[str] = _BLANK) -> None:
+        """By default spaces, comments and continued lines, but no end of a line."""
+        if found := pattern.match(self.text, self.at):
+            self.at = found.end()
 
     def peek(self) -> str:
         """The next character that matters; empty at the end."""
-        self.skip_blanks()
+        self.skip()
         return self.text[self.at : self.at + 1]
 
     def take(self, pattern: str | re.Pattern[str]) -> str:
         """Move past `pattern` and give its text, which is empty if something else comes next."""
-        self.skip_blanks()
+        self.skip()
         if isinstance(pattern, str):
             found = pattern if self.text.startswith(pattern, self.at) else ""
         else:

@@ -13,7 +13,7 @@ from gridfall.io.grids.matlab.scanner import NAME, STRING, Scanner
 from gridfall.io.grids.matlab.values import Invalid, Unsupported, Value
 
 _SEPARATORS = re.compile(r"(?:[\s;,]++|[%#][^\n]*+)*+")
-_HEADER = re.compile(r"(?:(\[[^\]]*+\]|\w++)\s*+=)?[^\n;]*+")
+_HEADER = re.compile(r"(?:\[[^\]]{0,500}+\])?[^\n;%#]*+")
 _TITLE = re.compile(r"\s*+[^\s%#=][^\n=]*+\n(?=(?:\s++|[%#][^\n]*+)*+function\b)", re.IGNORECASE)
 """A line of words above the function, where no statement can stand."""
 _DECIMAL_COMMA = re.compile(r"(?<=\d),\d")
@@ -26,7 +26,7 @@ _CLOSERS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
 def interpret(
     text: str, file: str, index_functions: Mapping[str, Mapping[str, int]]
 ) -> tuple[list[str], dict[str, Value]]:
-    """The names that the file's function returns, and its variables, all in lower case.
+    """The names that the file's function returns, and its variables. Only fields ignore letter case.
 
     `index_functions` are the only functions with several results, such as MATPOWER's idx_bus.
     """
@@ -58,17 +58,18 @@ class _Program:
             scan.take(_SEPARATORS)
             if not scan.peek():
                 break
-            word = scan.take(NAME).lower()
-            if word == "return" or (word == "function" and self.variables):
+            name = scan.take(NAME)
+            if name.lower() == "return" or (name.lower() == "function" and self.variables):
                 return
-            self._statement(word)
+            self._statement(name)
         if self._open_ifs:
             raise scan.unexpected()
 
-    def _statement(self, word: str) -> None:
+    def _statement(self, name: str) -> None:
+        word = name.lower()
         if word == "function":
-            header = _HEADER.match(self._scan.take(_HEADER))
-            self.results = NAME.findall(((header and header[1]) or "").lower())
+            results, equals, _ = self._scan.take(_HEADER).rpartition("=")
+            self.results = NAME.findall(results) if equals else []
         elif word == "if":
             self._open_ifs += 1
             self._choose_branch()
@@ -79,10 +80,10 @@ class _Program:
             self._open_ifs = max(self._open_ifs - 1, 0)
         elif word == "define_constants":
             for constants in self._index_functions.values():
-                self._define(list(constants), constants)
+                self._define([constant.upper() for constant in constants], constants)
         else:
-            if word:
-                self._assignment(word)
+            if name:
+                self._assignment(name)
             else:
                 self._multiple_assignment()
             self._expect_end()
@@ -136,7 +137,7 @@ class _Program:
         scan, names = self._scan, []
         scan.expect("[")
         while not scan.take("]"):
-            names.append(scan.take("~") or scan.expect(NAME).lower())
+            names.append(scan.take("~") or scan.expect(NAME))
             scan.take(",")
         scan.expect(_EQUALS)
         function = scan.expect(NAME).lower()

@@ -6,7 +6,7 @@ from gridfall.errors import InputError
 from gridfall.grid import Grid
 from gridfall.io.grids.draft import Bus, Draft, Line, Unit
 from gridfall.io.grids.psse.devices import add_devices
-from gridfall.io.grids.psse.substations import apply_substations
+from gridfall.io.grids.psse.substations import apply_substations, with_filed_numbers
 from gridfall.io.grids.psse.tables import Tables, branch_id, bus_at, is_on
 from gridfall.io.grids.psse.transformers import add_transformers
 from gridfall.io.grids.records import Record
@@ -21,7 +21,7 @@ def to_grid(tables: Tables) -> Grid:
     draft = Draft(tables.file, header.positive("sbase", 100.0))
     for record in tables["bus"]:
         _add_bus(draft, record)
-    apply_substations(draft, tables)
+    parts = apply_substations(draft, tables)
     for record in tables["load"]:
         _add_load(draft, record)
     for record in (*tables["fixshunt"], *tables["swshunt"]):
@@ -36,7 +36,7 @@ def to_grid(tables: Tables) -> Grid:
             )
     add_transformers(draft, tables)
     add_devices(draft, tables)
-    return draft.finish()
+    return with_filed_numbers(draft.finish(), parts)
 
 
 def _add_bus(draft: Draft, record: Record) -> None:
@@ -66,7 +66,7 @@ def _add_load(draft: Draft, record: Record) -> None:
 
 def _unit(draft: Draft, record: Record) -> Unit:
     bus, set_point_pu = bus_at(draft, record), record.number("vs", 1.0)
-    if is_on(record) and record.whole("ireg", 0) not in (0, bus.number):
+    if is_on(record) and record.whole("ireg", 0) not in (0, record.whole("ibus")):
         set_point_pu = draft.local_set_point_pu(bus, set_point_pu, record.what)
     return Unit(
         bus.number,
@@ -78,7 +78,7 @@ def _unit(draft: Draft, record: Record) -> Unit:
         set_point_pu,
         is_on(record),
         record.text("machid", "1"),
-        source_id=f"B{bus.number}-G{record.text('machid', '1'):2}",
+        source_id=f"B{record.whole('ibus')}-G{record.text('machid', '1'):2}",
     )
 
 

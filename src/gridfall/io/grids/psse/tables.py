@@ -55,7 +55,8 @@ class Tables:
 
 
 def bus_at(draft: Draft, record: Record, field: str = "ibus") -> Bus:
-    """A minus sign only marks a branch's metered end."""
+    """A minus sign only marks a branch's metered end. Open switches may have put the record on a new bus."""
+    field = f"split {field}" if f"split {field}" in record.fields else field
     return draft.bus(abs(record.whole(field)), record.what, record.line)
 
 
