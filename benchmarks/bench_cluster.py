@@ -51,7 +51,7 @@ def all_pairs(case: str) -> Iterator[Figure]:
     block_s = (whole.seconds - serial.seconds) * core_count() / blocks
     rounds = -(-blocks // _WORKERS)
     yield Figure(
-        f"{work}, projected to {_WORKERS} one-thread workers (not measured; without the scheduler's own time)",
+        f"{work}, projected to {_WORKERS} one-thread workers (not measured; no scheduler overhead)",
         f"{serial.seconds + rounds * block_s:.0f} s: {serial.seconds:.0f} s on the client, "
         f"then {blocks:,} blocks of {block_s:.1f} s",
     )

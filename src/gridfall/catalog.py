@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import difflib
 import re
 from abc import ABC, abstractmethod
@@ -29,10 +30,18 @@ class AlreadyOutError(InputError):
     """The element is in the case, but out of service: its outage would change nothing."""
 
 
+_MOST_COMPARED = 2000
+"""Of more choices, only a word's neighbours in the alphabet are compared: a list may ask for each entry."""
+
+
 def nearest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice most like `word`, or nothing if none is."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    found = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.4)
+    known = sorted(by_folded)
+    if len(known) > _MOST_COMPARED:
+        place = bisect.bisect(known, word.casefold())
+        known = known[max(place - 100, 0) : place + 100]
+    found = difflib.get_close_matches(word.casefold(), known, n=1, cutoff=0.4)
     return f" Did you mean {by_folded[found[0]]}?" if found else ""
 
 

@@ -72,7 +72,9 @@ def test_a_recording_shows_the_worst_set_change_when_a_line_trips(tmp_path):
     simulated = ["--seconds", "2", "--rate", "10", "--trip", "line:9", "--trip-at", "1", "-o", recording]
     assert run(["pmu-sim", "case9", *simulated]) == 0
     options = {"model": "logic", "kinds": "line", "objective": "mw", "pmu": recording}
-    points = gridfall.rank_series("case9", 1, every=0.5, **options).points
+    series = gridfall.rank_series("case9", 1, every=0.5, **options)
+    points = series.points
+    assert sum("phasors observe" in warning for warning in series.warnings) == 1
     assert len(points) == 4
     assert [point.lost_mw > 0 for point in points] == [False, False, True, True]
     for point in points[2:]:

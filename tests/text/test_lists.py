@@ -198,6 +198,11 @@ def test_named_entities_take_csv_alone(read):
             list_text(form, [("a", (0,))], catalog)
 
 
+def test_an_unknown_name_among_thousands_still_gets_the_nearest(read):
+    catalog = parse_relations("entities: " + " ".join(f"town{n}" for n in range(5000)), "a").catalog
+    assert read("name,outages\na,town4321x", catalog)[0].problem.endswith("Did you mean town4321?")
+
+
 def test_the_despacho_sample(read, reference):
     catalog = GridCatalog(read_case("case14"))
     entries = read_list(reference / "grid-files/despacho_IEEE14.con", catalog)

@@ -69,10 +69,13 @@ class PointSweep:
         self.block_count = len(points)
 
     def run(self, block: int) -> bytes:
-        study = self._points[block].study(self._grid, self._settings)
+        point = self._points[block]
+        study = point.study(self._grid, self._settings)
         try:
             ranking = rank(study, check="none", **self._arguments)
         except PowerFlowError as error:
             return json.dumps({"no_solution": str(error), "bus": error.bus}).encode()
         abandon_if_stopped()
-        return json.dumps(ranking.to_dict() | {"involved": []}).encode()
+        # Without its time, a warning that holds at every point is said once.
+        warnings = [text.replace(f" at {point.time}:", ":") for text in ranking.warnings]
+        return json.dumps(ranking.to_dict() | {"involved": [], "warnings": warnings}).encode()

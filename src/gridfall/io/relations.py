@@ -19,7 +19,7 @@ from gridfall.network import Relations
 
 VERSION: Final = 1
 
-_VERSION_LINE: Final = re.compile(r"\s*#\s*gridfall\s+relations\s+(\d\S*?)[\s;,]*", re.IGNORECASE)
+_VERSION_LINE: Final = re.compile(r"\s*#\s*gridfall\s+relations\s+(\d[^\s;,]*)[\s;,]*", re.IGNORECASE)
 _COMMENT: Final = re.compile(r"(?<!\S)#.*")
 _ENTITIES: Final = re.compile(r"entities:\s(.*)", re.IGNORECASE)
 _SIGN: Final = re.compile(

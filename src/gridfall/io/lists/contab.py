@@ -28,7 +28,7 @@ _OUTAGES: Final = {
 _SIGN: Final = re.compile(r"\bCT_T[A-Z]+\b|\b(?:chg|con)tab\w*[ \t]*=", re.IGNORECASE)
 _OPENING: Final = re.compile(r"\s*\w+\s*=\s*\[")
 _PREAMBLE: Final = re.compile(
-    r"[\s;,]*(?:(?:function\s[^;]*|define_constants|\[[\w\s,~]*\]\s*=\s*idx_\w+|end|endfunction|return)[\s;,]*)?",
+    r"[\s;,]*(?:(?:function\s[^;]*+|define_constants|\[[\w\s,~]*\]\s*=\s*idx_\w+|end|endfunction|return)[\s;,]*)?",
     re.IGNORECASE,
 )
 _NAME: Final = re.compile(r"\s*name: (.*)")
