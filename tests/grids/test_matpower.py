@@ -148,9 +148,10 @@ def test_a_cut_file_is_never_a_smaller_grid(read):
         lambda text: text.replace("mpc", "MPC").replace("baseMVA", "basemva"),
         lambda text: "Winter peak, 2026\n" + text,
         lambda text: text.replace("mpc = three", "[baseMVA, bus, gen, branch] = three").replace("mpc.", ""),
+        lambda text: text[text.index("mpc.baseMVA") :].replace("\t", " "),
         lambda text: gzip.compress(text.encode()),
     ],
-    ids=["bom", "utf-16", "cp1252", "crlf", "blank", "commas", "case", "title", "version 1", "gzip"],
+    ids=["bom", "utf-16", "cp1252", "crlf", "blank", "commas", "case", "title", "version 1", "bare", "gzip"],
 )
 def test_however_it_was_saved_it_is_the_same_grid(read, saved):
     assert_same_grid(read(saved(M_FILE)), read(M_FILE))

@@ -223,7 +223,7 @@ def with_semicolons(text):
         lambda text: text.replace("A title\n\n", ""),
         lambda text: text.replace("\nQ", "\nq").replace("END OF", "end of"),
         lambda text: text.removesuffix("Q\n"),
-        lambda text: "Winter peak, 2026\n" + text,
+        lambda text: "baseMVA = 100, winter peak\n" + text,
         with_semicolons,
     ],
     ids=["bom", "utf-16", "cp1252", "crlf", "blank", "no titles", "case", "no Q", "title", "semicolons"],

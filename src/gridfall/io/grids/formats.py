@@ -36,8 +36,8 @@ def grid_reader(text: str) -> Reader | None:
         (lambda text: text[:4096].lstrip().startswith("{"), _read_json),
         (parse.looks_like_cdf, _read_cdf),
         (parse.looks_like_ucte, _read_ucte),
-        (looks_like_raw, _read_raw),
         (matpower.looks_like_m, matpower.parse_m),
+        (looks_like_raw, _read_raw),
         (looks_like_aux, parse_aux),
     )
     return next((reader for matches, reader in readers if matches(text)), None)

@@ -39,7 +39,9 @@ _INDEX_FUNCTIONS = {
 """What MATPOWER's functions of these names return, in order."""
 
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}
-_SIGNATURE = re.compile(r"^[ \t]*+(?:\w++\.)?(?:bus|baseMVA)[ \t]*+=", re.MULTILINE | re.IGNORECASE)
+_SIGNATURE = re.compile(
+    r"^[ \t]*+(?:\w++\.baseMVA[ \t]*+=|(?:\w++\.)?bus[ \t]*+=[\s.]*+\[)", re.MULTILINE | re.IGNORECASE
+)
 
 
 def looks_like_m(text: str) -> bool:
