@@ -214,3 +214,39 @@ def test_voltages_in_another_unit_are_refused():
     reading = State("case14").reading(pmus("case14"))
     with pytest.raises(InputError, match=r"around 0\.6\d* pu\. Check their unit"):
         estimator("case14").estimate(reading._replace(phasors_pu=reading.phasors_pu / 3**0.5))
+
+
+@pytest.mark.parametrize("mistake", ["reversed currents", "degrees taken for radians"])
+def test_phasors_that_fit_only_by_rejecting_many_are_refused(mistake):
+    good, tracker = State("case30").reading(pmus("case30"), 1e-3), estimator("case30")
+    if mistake == "reversed currents":
+        wrong = good.phasors_pu * np.where(good.channels.is_current, -1, 1)
+    else:
+        wrong = np.abs(good.phasors_pu) * np.exp(1j * np.angle(good.phasors_pu, deg=True))
+    with pytest.raises(InputError, match="fit no state"):
+        tracker.estimate(good._replace(phasors_pu=wrong))
+    assert tracker.estimate(good).rejected == ()
+
+
+def test_a_case_whose_own_power_flow_fails_still_takes_measurements():
+    overloaded = case("case14")
+    overloaded["bus"][:, 2] *= 7
+    state = State("case14", load=2)
+    snapshot = (
+        Estimator(read_case(overloaded), Settings()).estimate(state.reading(pmus("case14"), 1e-3)).snapshot
+    )
+    assert state.flow_error_mw(snapshot).max() < 1
+
+
+@pytest.mark.parametrize(("buses", "noise", "error_mw"), [(None, 0, 1e-3), (THIRD_OF_118, 1e-3, 3)])
+def test_a_dispatch_that_starts_most_idle_units(buses, noise, error_mw):
+    def edit(case):
+        idle = case["gen"][:, 1] == 0
+        case["gen"][:, 1] = np.where(idle, 40 * (np.arange(54) % 5 > 0), 0.75 * case["gen"][:, 1])
+
+    state = State("case118", edit=edit)
+    estimate = estimator("case118").estimate(
+        state.reading(pmus("case118", buses, currents=bool(buses)), noise)
+    )
+    assert (estimate.rejected, estimate.opened) == ((), ())
+    assert state.flow_error_mw(estimate.snapshot).max() < error_mw

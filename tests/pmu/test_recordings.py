@@ -248,7 +248,7 @@ def test_an_ambiguous_date_gets_a_message_unless_the_file_settles_it(save):
         (PLAIN_HEADER + "0,4,1,0\n0,4,1,1\n", "line 3: bus 4 has two different voltages"),
         (PLAIN_HEADER + "noon,4,1,0\n", "line 2: 'noon' is not a time"),
         (PLAIN_HEADER + ",4,1,0\n", "line 2: the time is missing"),
-        (PLAIN_HEADER + "0,4,345,0\n", "pmu.csv: the voltages are around 345 pu"),
+        (PLAIN_HEADER + "0,4,345,0\n", "pmu.csv, at 0: the voltages are around 345 pu"),
         (timed("2024-02-30 10:00"), "is not a time"),
         (timed("2024-02-03 10:00", "5"), "line 3: '5' is not written like the times before it"),
         (timed("13/01/2024 10:00", "01/14/2024 10:00"), "line 3: .* another order"),
@@ -286,6 +286,17 @@ def test_a_bad_channel_map_gets_its_place_and_cause(save, old, new, message):
 def test_a_channel_map_needs_no_version_line(save):
     path = save(WIDE_HEADER + wide_row("0", State("case9")))
     assert len(read(path, save(MAP.partition("\n")[2], "map.csv")).channels) == 4
+
+
+def test_a_channel_map_as_pandas_writes_it(save):
+    path = save(WIDE_HEADER + wide_row("0", State("case9")))
+    assert read(path, save(MAP.replace(",7,", ",7.0,"), "map.csv")).channels.bus.tolist() == [3, 3, 6, 6]
+
+
+def test_columns_may_name_their_own_place(save):
+    reading = read(save("time,bus:4 vm_kV,BUS:4 va_deg,bus:4 hz,line:2 status\n0,351.9,90,60,open\n"))
+    assert (reading.phasors_pu.tolist(), reading.closed.tolist()) == ([pytest.approx(1.02j)], [0])
+    assert reading.warnings == ("Columns that name no phasor or status, and are not used: bus:4_hz.",)
 
 
 def test_volts_need_a_base_voltage(save):

@@ -22,6 +22,8 @@ PHASORS: Final = {"voltage": "vm", "current": "im"}
 """The quantities of a stream's channels, each a magnitude with its angle."""
 
 _MARKER: Final = re.compile(r"^\W*gridfall +channels +(\d[^\s,;|\"]*)", re.IGNORECASE | re.MULTILINE)
+_WHOLE_NUMBER: Final = re.compile(r"^(\d+)[.,]0+$")
+"""As pandas writes a column of bus numbers that has blanks."""
 _REQUIRED: Final = ("point", "element", "quantity")
 _COLUMNS: Final = (*_REQUIRED, "end", "unit", "scale")
 _QUANTITIES: Final = {name: name for name in (*UNITS, *PHASORS)} | {
@@ -67,6 +69,7 @@ class Locator:
 
     def point(self, name: str, element: str, end: str, quantity: str, unit: str) -> Point:
         quantity = _quantity(quantity)
+        element, end = (_WHOLE_NUMBER.sub(r"\1", cell) for cell in (element, end))
         kind, row = self._catalog.locate(
             self._catalog.find(f"bus:{element}" if element.isdecimal() else element)
         )

@@ -11,7 +11,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from gridfall.arrays import Bools, Complexes, Floats, Ints
-from gridfall.errors import GridfallError
+from gridfall.errors import InputError
 from gridfall.pmu.equations import Equations, Uncertainty
 from gridfall.pmu.fitting import Fitting
 from gridfall.pmu.least_squares import Evidence, Fit
@@ -28,13 +28,15 @@ _SIGNIFICANT: Final = 40.0
 _SCREEN: Final = 0.7
 """A rough gain must reach this part of the threshold to be worked out exactly."""
 _MEDIAN_GAIN: Final = 2 * math.log(2)
+_TIE: Final = 1e-3
 _CANDIDATES: Final = 6
 _SWITCH_TRIALS: Final = 3
 _SWITCH_CREDIT: Final = 15.0
 """A switch has no size to choose, so it may fit a little worse than a fault that has."""
 _TRIAL_TOLERANCE_PU: Final = 1e-3
 _TRIAL_STEPS: Final = 6
-_MAX_FAULTS: Final = 200
+_FEW_REJECTED, _MAX_REJECTED_PART, _MAX_FAULTS = 6, 0.25, 200
+"""With enough faults any numbers fit, so data that need more than this are refused."""
 _MAX_ROUNDS: Final = 8
 
 
@@ -61,7 +63,7 @@ def least_noise(fitting: Fitting) -> float:
     voltage[channels.bus[voltages]] = fitting.measured[voltages]
     if (voltage[equations.live] == 0).any():
         return USUAL.noise
-    empty = equations.live & (equations.prior.real_variance == 0)
+    empty = equations.live & (equations.prior.real_variance == 0) & ~equations.prior.regulated
     if empty.any():
         errors = equations.injection_pu(voltage).real[empty] / equations.ybus.diagonal()[empty]
     else:
@@ -86,7 +88,9 @@ class Diagnosis:
             fitting.uncertainty = fitting.uncertainty._replace(noise=self._least.noise)
 
     def run(self) -> Fit:
+        known = self.fitting.free
         fit = self._explain(self._doubt_switches(self.fitting.fit()))
+        fit = self._reconsider(fit, known)
         for _ in range(_MAX_ROUNDS):
             fit = self.fitting.converge(fit)
             if self._explain(fit) is fit and not self._adapt(fit):
@@ -112,6 +116,27 @@ class Diagnosis:
             fit = self.fitting.fit()
         return fit
 
+    def _reconsider(self, fit: Fit, known: tuple[int, ...]) -> Fit:
+        """A channel that was blamed early may be cleared by the injections that were freed after it."""
+        first_injection = self.fitting.equations.first_injection_fault
+        found = [fault for fault in self.fitting.free if fault not in known]
+        for place, fault in enumerate(found):
+            if fault < first_injection <= max(found[place:]) and fault in self.fitting.free:
+                self.fitting.converge(fit, _TRIAL_TOLERANCE_PU)
+                self.fitting.hold(fault)
+                fit = self._explain(self.fitting.fit())
+        return fit
+
+    def _most_natural(self, faults: list[Evidence]) -> int:
+        """Of explanations that are equally good, a unit that runs within its bounds; else the best."""
+        equations = self.fitting.equations
+        for evidence in faults:
+            bus = evidence.fault - equations.first_injection_fault
+            as_good = evidence.gain >= (1 - _TIE) * faults[0].gain
+            if bus >= 0 and as_good and abs(evidence.size.real) < equations.prior.capacity_pu[bus]:
+                return evidence.fault
+        return faults[0].fault
+
     def _drop_needless(self, fit: Fit, dropped: set[int]) -> bool:
         fitting = self.fitting
         if not fitting.free:
@@ -119,7 +144,7 @@ class Diagnosis:
         for loss, fault in sorted(zip(fitting.solver.losses(fit), fitting.free, strict=True)):
             if loss < _SIGNIFICANT / 2 and fault not in dropped:
                 dropped.add(fault)
-                fitting.free = tuple(other for other in fitting.free if other != fault)
+                fitting.hold(fault)
                 return True
         return False
 
@@ -128,7 +153,7 @@ class Diagnosis:
         solver, first_line = fitting.solver, fitting.equations.first_line_fault
         gains = solver.rough_gains(fit)
         gains[first_line:] *= self._untried
-        if gains.max() < _SCREEN * _SIGNIFICANT or len(fitting.free) >= _MAX_FAULTS:
+        if gains.max() < _SCREEN * _SIGNIFICANT:
             return False
         total = float(solver.squares(fit).sum())
         least = _SCREEN * _SIGNIFICANT * self._understatement(gains, total - 2 * gains.max())
@@ -138,9 +163,12 @@ class Diagnosis:
         threshold = _SIGNIFICANT * self._understatement(gains, total - most)
         if most <= threshold:
             return False
+        most_rejected = max(_FEW_REJECTED, _MAX_REJECTED_PART * fitting.used.sum())
+        if len(fitting.free) >= _MAX_FAULTS or fitting.faulty()[0].sum() >= most_rejected:
+            raise fitting.failure()
         rival = copy.copy(fitting)
         if faults and faults[0].gain > threshold:
-            rival.free += (faults[0].fault,)
+            rival.free += (self._most_natural(faults),)
         if suspects := self._suspect_lines(faults, [line for line in lines if line.gain > threshold]):
             bar = _misfit(copy.copy(rival)) - (threshold if rival.free == fitting.free else 0.0)
             if self._try_switches(suspects, bar):
@@ -186,7 +214,7 @@ class Diagnosis:
             self._untried[line] = False
             try:
                 trial = fitting.switched(self._switching.apply(fitting.equations, line))
-            except GridfallError:
+            except InputError:
                 continue
             trial.measure(self._phasors_pu)
             misfit = _misfit(trial) - self._credit(trial.equations, line)
@@ -235,5 +263,5 @@ def _misfit(fitting: Fitting) -> float:
     try:
         fitting.converge(fitting.fit(), _TRIAL_TOLERANCE_PU, _TRIAL_STEPS)
         return float(fitting.solver.squares(fitting.fit()).sum())
-    except GridfallError:
+    except InputError:
         return math.inf

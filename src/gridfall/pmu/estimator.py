@@ -9,7 +9,7 @@ import numpy as np
 
 from gridfall.arrays import Bools, Complexes, Floats, Ints, sum_by
 from gridfall.catalog import GridCatalog
-from gridfall.errors import GridfallError, InputError
+from gridfall.errors import InputError
 from gridfall.flow.admittance import line_power_mva
 from gridfall.flow.snapshot import Snapshot
 from gridfall.grid import Grid, few
@@ -65,14 +65,14 @@ class Estimator:
         self._closed = np.where(np.isnan(reading.closed), self._closed, reading.closed)
 
     def estimate(self, reading: Reading) -> Estimate:
-        """Raises an InputError for a reading without usable phasors, and a PowerFlowError if none fit."""
+        """Raises an InputError for a reading without usable phasors, or one that fits no state."""
         self.note_breakers(reading)
         phasors_pu, implausible = _plausible(reading, np.abs(self._start))
         fresh = self._fitting is None
         try:
             with np.errstate(all="ignore"):
                 fitting, state = self._fit(reading, phasors_pu)
-        except GridfallError:
+        except InputError:
             self._fitting = None
             self._inferred[:] = False
             if fresh:

@@ -9,7 +9,7 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from gridfall.errors import GridfallError, InputError
+from gridfall.errors import InputError
 from gridfall.grid import Grid
 from gridfall.io.text import File
 from gridfall.pmu.c37.client import Client, parse_address
@@ -42,10 +42,10 @@ def replay(
         estimate, problem = None, ""
         try:
             estimate, good_s = estimator.estimate(reading), seconds
-        except GridfallError as error:
+        except InputError as error:
             if good_s is None and np.isfinite(reading.phasors_pu).any():
-                raise InputError(error.cause, file=path) if isinstance(error, InputError) else error from None
-            problem = str(error)
+                raise InputError(error.cause, file=path, element=f"at {reading.time}") from None
+            problem = error.cause
         age_s = None if good_s is None else abs(seconds - good_s)
         yield Tick(reading.time, estimate, age_s, problem=problem)
     if good_s is None:
@@ -93,10 +93,10 @@ class Live:
                     self._wiring = Wiring(self._grid, sample.configuration, self._map, self._source)
                 reading = self._wiring.reading(sample)
                 estimate = self._estimator.estimate(reading)
-            except GridfallError as error:
+            except InputError as error:
                 if self._wiring is None:
                     raise
-                problem = getattr(error, "cause", str(error))
+                problem = error.cause
                 continue
             self._good_s, dropped, self._dropped = sample.arrived_s, self._dropped, 0
             return Tick(reading.time, estimate, self._age_s(), dropped)

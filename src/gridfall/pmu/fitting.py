@@ -7,7 +7,7 @@ from typing import Final
 import numpy as np
 
 from gridfall.arrays import Bools, Complexes, Floats
-from gridfall.errors import PowerFlowError
+from gridfall.errors import InputError
 from gridfall.pmu.equations import Equations, Uncertainty
 from gridfall.pmu.least_squares import Factors, Fit, Solver
 
@@ -122,6 +122,9 @@ class Fitting:
             last_pu, fit = length_pu, self.fit()
         raise self.failure()
 
+    def hold(self, fault: int) -> None:
+        self.free = tuple(other for other in self.free if other != fault)
+
     def faulty(self) -> tuple[Bools, Bools]:
         """The phasors that are taken to be wrong, and the buses whose injection the case has wrong."""
         is_free = np.zeros(self.equations.first_line_fault, dtype=np.bool_)
@@ -130,8 +133,8 @@ class Fitting:
             self.equations.first_injection_fault :
         ]
 
-    def failure(self) -> PowerFlowError:
-        return PowerFlowError(
+    def failure(self) -> InputError:
+        return InputError(
             f"the phasors fit no state of {self.equations.grid.name}. Check that they come from this grid, "
-            "and the buses, line ends and units in the channel map."
+            "and their buses, line ends, units and directions."
         )

@@ -20,38 +20,12 @@ from gridfall.pmu.channels import Place
 from gridfall.pmu.points import Converter, Point
 
 _GAPS: Final = frozenset(
-    [
-        "",
-        "nan",
-        "-nan",
-        "+nan",
-        "na",
-        "n/a",
-        "#n/a",
-        "#num!",
-        "#value!",
-        "null",
-        "none",
-        "-",
-        "--",
-        "?",
-        "inf",
-        "-inf",
-        "infinity",
-        "-infinity",
-        "bad",
-        "bad input",
-        "bad data",
-        "no data",
-        "no sample",
-        "i/o timeout",
-        "comm fail",
-        "scan off",
-        "pt created",
-        "shutdown",
-        "intf shut",
-        "not connect",
-    ]
+    (
+        *("", "nan", "-nan", "+nan", "inf", "-inf", "infinity", "-infinity", "na", "n/a", "null", "none"),
+        *("-", "--", "?", "#n/a", "#num!", "#value!", "#div/0!", "#ref!"),
+        *("bad", "bad input", "bad data", "no data", "no sample", "i/o timeout", "comm fail", "scan off"),
+        *("pt created", "shutdown", "intf shut", "not connect"),
+    )
 )
 """What historians and spreadsheets write where they have no value."""
 _STATES: Final = {"closed": True, "close": True, "open": False, "tripped": False}
@@ -142,12 +116,19 @@ class Wide:
     def __init__(self, grid: Grid, columns: Sequence[str], file: str, channel_map: ChannelMap | None) -> None:
         self.size = len(columns)
         self.warnings: tuple[str, ...] = ()
-        self._points = self._mapped(columns, channel_map) if channel_map else _named(grid, columns)
+        self._points = self._mapped(columns, channel_map) if channel_map else self._named(grid, columns)
         self.converter = Converter(grid, self._points, channel_map.file if channel_map else file)
         present = [(at, point) for at, point in self._points.items() if at < len(columns)]
         self._numbers = [(at, point.name) for at, point in present if point.quantity != "status"]
         self._positions = np.array([at for at, _ in self._numbers], dtype=np.int64)
         self._states = [(at, self._points[at]) for at in self.converter.statuses.tolist()]
+
+    def _named(self, grid: Grid, columns: Sequence[str]) -> dict[int, Point]:
+        locator = Locator(grid)
+        points = {at: point for at, column in enumerate(columns) if (point := locator.named(column))}
+        if unused := [column for at, column in enumerate(columns) if at not in points and ":" in column]:
+            self.warnings = (f"Columns that name no phasor or status, and are not used: {few(unused)}.",)
+        return points
 
     def _mapped(self, columns: Sequence[str], channel_map: ChannelMap) -> dict[int, Point]:
         position: dict[str, int] = {}
@@ -191,11 +172,6 @@ class Wide:
 
     def has_phasor(self, cells: Sequence[str]) -> bool:
         return any(cells[at].casefold() not in _GAPS for at, _ in self._numbers)
-
-
-def _named(grid: Grid, columns: Sequence[str]) -> dict[int, Point]:
-    locator = Locator(grid)
-    return {at: point for at, column in enumerate(columns) if (point := locator.named(column))}
 
 
 def _status(cell: str, point: Point) -> float:

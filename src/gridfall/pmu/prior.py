@@ -83,6 +83,8 @@ class Prior:
         consuming = (np.arange(len(self._bus)) < self._count) & (self._power_pu.real < 0)
         self._levels_pu = (self._power_pu * consuming, np.maximum(self._power_pu.real, 0.0) * self._running)
         self._real_size, self._reactive_size = self._sizes(islands)
+        capacity_mw = np.where(units.in_service, units.max_mw, 0.0)
+        self.capacity_pu = sum_by(units.bus_index, capacity_mw, len(buses)) / grid.base_mva
         self.injection_pu = self._complex_by_bus(self._power_pu)
         self.levels_pu = tuple(self._complex_by_bus(level) for level in self._levels_pu)
         """What all load and all generation inject at each bus. Each may rise or fall as a whole."""

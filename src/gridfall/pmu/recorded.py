@@ -58,4 +58,4 @@ def _snapshot(estimator: Estimator, reading: Reading, path: File) -> Snapshot:
     try:
         return estimator.estimate(reading).snapshot
     except InputError as error:
-        raise InputError(error.cause, file=path) from None
+        raise InputError(error.cause, file=path, element=reading.time and f"at {reading.time}") from None
