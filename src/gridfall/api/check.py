@@ -23,7 +23,7 @@ _EFFORT_PER_ELEMENT_US: Final = 150.0
 """What the quick search may spend, within those bounds."""
 _FEWEST_FLOWS: Final = 200
 """A quick search that cannot afford this many power flows is skipped."""
-_MUCH_WORSE: Final = 1.5
+_MUCH_WORSE: Final = 1.25
 _NOTABLE_PART: Final = 0.01
 """A set is much worse if it loses that multiple of the list's worst, and this part of all demand more."""
 

@@ -79,12 +79,6 @@ def screen(
         for _, result in run.sweep(sweep):
             for place, *finding in result.tolist():
                 findings[sets[int(place)]].append(finding)
-
-    if invalid := [entry for entry in entries if entry.problem is not None]:
-        first = f"{invalid[0].name}: {invalid[0].problem}"
-        warnings += (
-            f"Contingencies that cannot run: {len(invalid):,} of {len(entries):,}. The first is {first}",
-        )
     return Screening(
         case=study.name,
         model=cascades.name,
@@ -95,7 +89,7 @@ def screen(
         contingencies=tuple(
             _row(entry, findings[entry.outages], catalog, measure, check) for entry in entries
         ),
-        warnings=cascades.warnings + warnings,
+        warnings=(*cascades.warnings, *warnings, *_list_warnings(entries)),
     )
 
 
@@ -125,6 +119,14 @@ def _entry(name: str, given: Given, place: int, catalog: Catalog) -> Entry:
     # A sequence has no lines to point to.
     problem, note = (text and text.replace(f"line {place}: ", "") for text in (entry.problem, entry.note))
     return Entry(name or " ".join(identifiers) or f"contingency {place}", entry.outages, problem, note)
+
+
+def _list_warnings(entries: Sequence[Entry]) -> Iterator[str]:
+    invalid = [f"{entry.name} ({entry.problem})" for entry in entries if entry.problem]
+    partial = [f"{entry.name} ({entry.note})" for entry in entries if entry.note]
+    for what, found in (("cannot run", invalid), ("run only in part", partial)):
+        if found:
+            yield f"Contingencies that {what}: {len(found):,} of {len(entries):,}; first {found[0]}"
 
 
 def _checker(study: Study, model: Model, check: str) -> tuple[Model | None, tuple[str, ...]]:

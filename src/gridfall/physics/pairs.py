@@ -60,9 +60,9 @@ class PairSweep:
         """`singles` are the scores of the goal's candidates."""
         self._model, self._objective, self._prints = model, goal.objective, prints
         self._keep = max(goal.top, DAMAGING)
-        self._order = np.concatenate((np.setdiff1d(goal.candidates, prints.element), prints.element))
-        self._unscreened = len(self._order) - len(prints.element)
-        self._singles = singles[np.searchsorted(goal.candidates, self._order)]
+        self.order = np.concatenate((np.setdiff1d(goal.candidates, prints.element), prints.element))
+        self._unscreened = len(self.order) - len(prints.element)
+        self._singles = singles[np.searchsorted(goal.candidates, self.order)]
         self.blocks = [block for seconds in self._tiles() for block in self._cut(seconds)]
         self.block_count = len(self.blocks)
 
@@ -97,14 +97,14 @@ class PairSweep:
         wanted = firsts[:, None] < seconds
         damage, risky = self.screen(firsts, seconds, wanted)
         first, second = np.nonzero(risky)
-        sets = np.column_stack((self._order[firsts[first]], self._order[seconds[second]]))
+        sets = np.column_stack((self.order[firsts[first]], self.order[seconds[second]]))
         damage[first, second] = self._model.score(sets, self._objective)[:, :WORK]
 
         value, alone = damage[..., self._objective], self._singles[:, self._objective]
         first, second = np.nonzero(
             wanted & (value > np.maximum.outer(alone[firsts], alone[seconds]) + MW_TOLERANCE)
         )
-        pairs = np.sort(np.column_stack((self._order[firsts[first]], self._order[seconds[second]])), axis=1)
+        pairs = np.sort(np.column_stack((self.order[firsts[first]], self.order[seconds[second]])), axis=1)
         worst = _worst(pairs, damage[first, second], self._objective, self._keep)
         large = (wanted & (damage[..., MW] > LARGE_PART * self._model.total_mw)).sum()
         return np.vstack(([value[wanted].max(), large, risky.sum(), 0], worst))
@@ -114,7 +114,7 @@ class PairSweep:
         damage, risky = np.zeros((*wanted.shape, WORK)), wanted.copy()
         if seconds[0] >= self._unscreened:
             model, prints, own = self._model.linear, self._prints, seconds - self._unscreened
-            sets = self._order[firsts, None]
+            sets = self.order[firsts, None]
             tile = _tile(model, prints, int(own[0]), int(own[-1]) + 1)
             screen_pairs(model.system, model.shifters, model.state, model.words, tile, sets, risky)
             damage += as_scores(model.first_state(sets)[0])[:, None, :WORK]

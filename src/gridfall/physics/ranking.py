@@ -18,18 +18,20 @@ from gridfall.physics.strain import heaviest_first
 from gridfall.search.beam import search
 from gridfall.search.exhaustive import affordable_size, score_all, score_singles
 from gridfall.search.ledger import Ledger
-from gridfall.search.protocol import MW_TOLERANCE, WORK, Found, Goal, Model, Outages, as_outages, everything
+from gridfall.search.protocol import WORK, Found, Goal, Model, Outages, as_outages, everything
 from gridfall.search.run import Run
 
 Seeds = Callable[[], Iterable[Outages]]
 
-_PAIR_EFFORT: Final = 4.0
+_PAIR_EFFORT: Final = 1.0
 _SINGLE_EFFORT: Final = 2.0
 _SCOUT_EFFORT: Final = 0.5
 _SAMPLE_EFFORT: Final = 0.02
 """What each part of the search may spend, as a multiple of the goal's effort."""
 _FINALISTS: Final = 100
 _KEPT_SEEDS: Final = 300
+_CHEAP_US: Final = 2e7
+"""All pairs are tried if that takes no more work than this."""
 _PROOF_US: Final = 1e10
 """No brute force is begun that would take more work than this."""
 
@@ -43,12 +45,7 @@ def rank_physics(model: Model, goal: Goal, run: Run, method: str, seeds: Seeds) 
         found = _search_dc(model, goal, run, seeds)
     else:
         found = _search_ac(model, goal, run, seeds)
-    best = found.ranked[0][1][goal.objective] if found.ranked else 0.0
-    if method == "search" or found.upper_bound <= best + MW_TOLERANCE or run.stopped:
-        return found
-    ledger = Ledger(model, goal, run)
-    ledger.add(found.damaging, run=Run())
-    return _all_up_to_pairs(model, ledger) if goal.k <= 2 else _by_brute_force(ledger, found)
+    return found if method == "search" or run.stopped else _by_brute_force(model, goal, run, found)
 
 
 def _prove_pairs(model: DcModel, goal: Goal, run: Run) -> Found:
@@ -70,8 +67,12 @@ def _all_up_to_pairs(model: PowerFlowModel, ledger: Ledger) -> Found:
     return ledger.found(max(largest, pairs.largest) if pairs.complete else None)
 
 
-def _by_brute_force(ledger: Ledger, found: Found) -> Found:
-    goal = ledger.goal
+def _by_brute_force(model: PowerFlowModel, goal: Goal, run: Run, found: Found) -> Found:
+    """`found` is the search's answer, which stands if the sets are too many or the run is stopped."""
+    ledger = Ledger(model, goal, run)
+    ledger.add(found.damaging, run=Run())
+    if goal.k <= 2:
+        return _all_up_to_pairs(model, ledger)
     ledger.score(goal.candidates[:: max(len(goal.candidates) // 32, 1), None], run=Run())  # learns the cost
     if affordable_size(ledger, _PROOF_US) < goal.k:
         warning = f"There are too many sets of up to {goal.k} outages to try all; this list is the search's."
@@ -123,7 +124,7 @@ def _pair_pool(model: DcModel, goal: Goal, run: Run) -> Ints:
     heavy, random = heaviest_first(model, goal.candidates), np.random.default_rng(goal.seed)
     samples = int(np.clip(_SAMPLE_EFFORT * goal.effort_us / model.calm_us, 50, 2000))
     budget_us = _PAIR_EFFORT * goal.effort_us
-    count = min(len(heavy), int(np.sqrt(2 * budget_us / SCREEN_US)))
+    count = min(len(heavy), int(np.sqrt(2 * _CHEAP_US / SCREEN_US)))
     has_unit = np.zeros(len(model.catalog), np.bool_)
     has_unit[model.grid.generators.bus_index] = has_unit[model.catalog.first_generator :] = True
     while count > 1 and not run.should_stop():
@@ -131,7 +132,7 @@ def _pair_pool(model: DcModel, goal: Goal, run: Run) -> Ints:
         tallies = np.concatenate([*Run().map(model.tallies, np.array_split(sample, 16))])
         risky = (tallies[:, STEP] > 0) | has_unit[sample].all(axis=1)
         pair_us = SCREEN_US + model.calm_us / 100 + as_scores(tallies)[risky, WORK].sum() / samples
-        if count**2 / 2 * pair_us <= budget_us:
+        if count**2 / 2 * pair_us <= (_CHEAP_US if count == len(heavy) else budget_us):
             break
-        count = int(0.9 * np.sqrt(2 * budget_us / pair_us))
+        count = int(0.9 * min(np.sqrt(2 * budget_us / pair_us), count))
     return np.sort(heavy[:count])

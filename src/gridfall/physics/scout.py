@@ -36,7 +36,7 @@ def scout(model: DcModel, ledger: Ledger, effort_us: float) -> None:
     families: Iterator[Ints] = (heavy[at : at + _FAMILY] for at in range(0, len(heavy), _FAMILY))
     until_us = ledger.work_us + effort_us
     for size in range(1, sizes + 1):
-        share_us = (until_us - ledger.work_us) / (sizes - size + 1)
+        share_us = (until_us - ledger.work_us) / (sizes - size + 1 + (size == 1 < sizes))
         parents = _score(model, ledger, families, ledger.work_us + share_us)
         families = _families(model, ledger, parents)
 
