@@ -76,6 +76,6 @@ def _agreement() -> Figure:
         grid, ppc = read_case(name), pypower_case(named_cases()[name])
         for solve in (solve_ac, solve_dc):
             difference_mw = solve(grid).from_mva.real - pypower_mw(ppc, dc=solve is solve_dc)
-            worst_mw = max(worst_mw, np.abs(difference_mw).max())
+            worst_mw = max(worst_mw, float(np.abs(difference_mw).max()))
     work = f"largest difference from PYPOWER's AC and DC flows, {len(CASES)} cases"
     return Figure(work, f"{worst_mw:.1e} MW", "1e-3 MW", worst_mw <= 1e-3)
