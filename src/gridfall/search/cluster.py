@@ -10,6 +10,7 @@ import uuid
 import zlib
 from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import partial
 from importlib.metadata import version
@@ -111,8 +112,10 @@ class Cluster:
         except GridfallError:
             raise
         except Exception as error:
+            gone = isinstance(error, CancelledError | OSError)
+            cause = "the connection was lost, or the work was cancelled" if gone else repr(error)
             raise InputError(
-                f"the cluster failed: {type(error).__name__}: {error}. "
+                f"the cluster failed: {cause}. "
                 "The scheduler and every worker must stay up, and have the same Gridfall installed."
             ) from error
         finally:
