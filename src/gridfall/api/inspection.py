@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -24,26 +25,28 @@ def inspect(case: Case | Study, *, top: int = 10, **options: Unpack[StudyOptions
     is_bus, is_line, is_unit = (
         catalog.exists & (catalog.kind == k) for k in (Kind.BUS, Kind.LINE, Kind.GENERATOR)
     )
-    counts = {
-        "case": study.name,
-        "buses": int(is_bus.sum()),
-        "lines": int(is_line.sum()),
-        "generators": int(is_unit.sum()),
-        "entities": int(catalog.exists.sum()),
-        "relations": tuple(
-            line for line in study.text("idr").splitlines() if "<-" in line and line[0] != "#"
-        ),
-        "_study": study,
-    }
+    counted = Inspection(
+        case=study.name,
+        buses=int(is_bus.sum()),
+        lines=int(is_line.sum()),
+        generators=int(is_unit.sum()),
+        entities=int(catalog.exists.sum()),
+        total_mw=0.0,
+        lines_out_of_service=int((catalog.kind[~catalog.exists] == Kind.LINE).sum()),
+        generators_out_of_service=int((catalog.kind[~catalog.exists] == Kind.GENERATOR).sum()),
+        relations=tuple(line for line in study.text("idr").splitlines() if "<-" in line and line[0] != "#"),
+        warnings=relations.warnings,
+        _study=study,
+    )
     if isinstance(study.case, Relations):
-        return Inspection(**counts, total_mw=0.0, warnings=relations.warnings)  # type: ignore[arg-type]
+        return counted
 
     given, running = study.given_network, study.network
     limits = line_limits(given, study.settings)
     violated = limits.violated | (is_unit & (given.power_mw > given.limit_mw + OVERLOAD_MW))
     reserve_mw = float((running.limit_mw - running.power_mw)[is_unit].sum())
-    return Inspection(
-        **counts,  # type: ignore[arg-type]
+    return replace(
+        counted,
         total_mw=float(given.load_mw.sum()),
         unrated_lines=tuple(map(catalog.identifier, np.flatnonzero(limits.unrated).tolist())),
         violations=most_loaded(given, given.limit_mw, violated, len(catalog)),

@@ -50,6 +50,11 @@ def view(found: Inspection, top: int) -> Iterator[RenderableType]:
         yield text(", ".join(parts) + (f", {counted(ties, 'tie')}" if ties else ""))
         reserve = "" if found.reserve_mw is None else f", {megawatts(found.reserve_mw)} MW of reserve"
         yield text(f"{megawatts(found.total_mw)} MW of load{reserve}")
+    if found.lines_out_of_service or found.generators_out_of_service:
+        lines, units = found.lines_out_of_service, found.generators_out_of_service
+        yield text(
+            f"Out of service, and not counted: {counted(lines, 'line')}, {counted(units, 'generator')}"
+        )
     if found.circulating_mw:
         yield text(f"Up to {megawatts(found.circulating_mw)} MW circulated in loops, and was cancelled.")
     if unrated := found.unrated_lines:

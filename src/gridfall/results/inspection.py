@@ -31,6 +31,9 @@ class Inspection(Result):
     generators: int
     entities: int
     total_mw: float
+    lines_out_of_service: int = 0
+    """The file's other rows, also those inside a merged bus."""
+    generators_out_of_service: int = 0
     relations: tuple[str, ...]
     """As the lines of an .idr file."""
     unrated_lines: tuple[str, ...] = ()
