@@ -9,6 +9,7 @@ from gridfall.flow.ac import solve_ac
 from gridfall.io.cases import read_case
 from gridfall.pmu.channels import Channels, Place
 from gridfall.pmu.estimator import Estimator
+from gridfall.pmu.fitting import Fitting
 from gridfall.pmu.least_squares import Factors, Solver
 from gridfall.settings import Settings
 from tests.pmu.truth import State, altered, case, estimator, pmus
@@ -250,3 +251,14 @@ def test_a_dispatch_that_starts_most_idle_units(buses, noise, error_mw):
     )
     assert (estimate.rejected, estimate.opened) == ((), ())
     assert state.flow_error_mw(estimate.snapshot).max() < error_mw
+
+
+def test_a_trip_that_swings_the_angles_far_blames_nothing_on_the_way(monkeypatch):
+    """Each fault that is tried costs solves, and a large grid would try hundreds."""
+    channels, tracker, held = pmus("case118", THIRD_OF_118, breakers=True), estimator("case118"), []
+    tracker.estimate(State("case118").reading(channels, 1e-3))
+    hold = Fitting.hold
+    monkeypatch.setattr(Fitting, "hold", lambda self, fault: (held.append(fault), hold(self, fault)))
+    state = State("case118", opened=[8, 51])
+    assert state.flow_error_mw(tracker.estimate(state.reading(channels, 1e-3)).snapshot).max() < 3
+    assert len(held) <= 1

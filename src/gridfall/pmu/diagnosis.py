@@ -34,7 +34,8 @@ _SWITCH_TRIALS: Final = 3
 _SWITCH_CREDIT: Final = 15.0
 """A switch has no size to choose, so it may fit a little worse than a fault that has."""
 _TRIAL_TOLERANCE_PU: Final = 1e-3
-_TRIAL_STEPS: Final = 6
+_TRIAL_STEPS: Final = 8
+_CLEAR_CAUSE, _FAR_PU, _MOVES = 0.9, 0.03, 2
 _FEW_REJECTED, _MAX_REJECTED_PART, _MAX_FAULTS = 6, 0.25, 200
 """With enough faults any numbers fit, so data that need more than this are refused."""
 _MAX_ROUNDS: Final = 8
@@ -82,6 +83,7 @@ class Diagnosis:
         self.switched: list[int] = []
         self._phasors_pu, self._switching = phasors_pu, switching
         self._untried = switching.allowed.copy()
+        self._moves_left = _MOVES
         fitting.measure(phasors_pu)
         self._least = USUAL._replace(noise=least_noise(fitting))
         if fitting.uncertainty.noise < self._least.noise or self._least.noise < USUAL.noise:
@@ -163,6 +165,8 @@ class Diagnosis:
         threshold = _SIGNIFICANT * self._understatement(gains, total - most)
         if most <= threshold:
             return False
+        if most < _CLEAR_CAUSE * total and self._move_first(fit, total):
+            return True
         most_rejected = max(_FEW_REJECTED, _MAX_REJECTED_PART * fitting.used.sum())
         if len(fitting.free) >= _MAX_FAULTS or fitting.faulty()[0].sum() >= most_rejected:
             raise fitting.failure()
@@ -175,6 +179,17 @@ class Diagnosis:
                 return True
         self.fitting = rival
         return rival.free != fitting.free
+
+    def _move_first(self, fit: Fit, total: float) -> bool:
+        """After a large change, residuals without one clear cause may be only those of the linearisation."""
+        if not self._moves_left or np.abs(fit.step).max() < _FAR_PU:
+            return False
+        self._moves_left -= 1
+        moved = copy.copy(self.fitting)
+        if _misfit(moved) > total / 2:
+            return False
+        self.fitting = moved
+        return True
 
     def _understatement(self, gains: Floats, unexplained: float) -> float:
         """By what factor the variances may be too small, judged without the worst fault."""
