@@ -11,6 +11,9 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_LEAN = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+"""Without reference counts a named tuple of arrays is cheap to pass, but compiled code must not allocate."""
+
 
 class _Notice(event.Listener):  # type: ignore[misc]
     """Says once why a first run is slow."""
@@ -37,17 +40,12 @@ def kernel(function: Function) -> Function:
     Numba renews its cache only when the kernel's own file changes. After editing a helper in another
     file, delete the `__pycache__` of the kernels that call it.
     """
-    return cast("Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast("Function", numba.njit(cache=True, nogil=True, **_LEAN)(function))
 
 
 def helper(function: Function, *, inline: bool = False) -> Function:
-    """A function that only kernels call. It must not allocate or return arrays.
-
-    Without reference counts a named tuple of arrays costs nothing to pass, and without wrappers for
-    Python it compiles in half the time.
-    """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    compiled = numba.njit(forceinline=inline, **options)(function)
+    """A function that only kernels call. Without a wrapper for Python it compiles in half the time."""
+    compiled = numba.njit(forceinline=inline, no_cpython_wrapper=True, **_LEAN)(function)
     template = compiled.get_call_template
     # Numba would compile it anew for each constant that it is called with.
     compiled.get_call_template = lambda types, named: template(

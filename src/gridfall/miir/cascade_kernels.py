@@ -8,7 +8,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
 from gridfall.arrays import Bools, Floats, Ints
-from gridfall.jit import helper, kernel
+from gridfall.jit import helper, inlined, kernel
 from gridfall.miir.flows import Flows
 from gridfall.search.protocol import ENTITIES, MW, WORK
 from gridfall.settings import OVERLOAD_MW
@@ -63,20 +63,20 @@ def intact(graph: Flows) -> State:
     )
 
 
-@helper
+@inlined
 def _mark(graph: Flows, state: State, element: int) -> None:
     position = graph.position[element]
     if position >= 0:
         state.stale[position >> 6] |= 1 << (position & 63)
 
 
-@helper
+@inlined
 def _push(state: State, items: Ints, counter: int, item: int) -> None:
     items[state.counter[counter]] = item
     state.counter[counter] += 1
 
 
-@helper
+@inlined
 def _fail_alone(graph: Flows, state: State, element: int, tripped_mw: float) -> None:
     if state.step[element] < 0:
         state.step[element] = state.counter[_STEP]
@@ -85,7 +85,7 @@ def _fail_alone(graph: Flows, state: State, element: int, tripped_mw: float) -> 
         _mark(graph, state, element)
 
 
-@helper
+@inlined
 def _fail(graph: Flows, state: State, element: int, tripped_mw: float) -> None:
     _fail_alone(graph, state, element, tripped_mw)
     for place in range(graph.out_start[element], graph.out_start[element + 1]):
@@ -108,12 +108,12 @@ def _fail_by_relations(graph: Flows, state: State) -> None:
             _fail(graph, state, bus, 0.0)
 
 
-@helper
+@inlined
 def _feeds(graph: Flows, state: State, arc: int) -> bool:
     return state.step[arc] < 0 and graph.share[arc] > 0
 
 
-@helper
+@inlined
 def _trip_infeeds(graph: Flows, state: State, bus: int, left_mw: float) -> float:
     """Overloads the infeeds that take least, while the displaced power lasts. Returns what is left of it."""
     while True:
@@ -129,7 +129,7 @@ def _trip_infeeds(graph: Flows, state: State, bus: int, left_mw: float) -> float
         left_mw -= least_mw
 
 
-@helper
+@inlined
 def _split(graph: Flows, state: State, bus: int, need_mw: float, rule: int) -> None:
     """Sets `offer_mw` for each arc into the bus."""
     first, last = graph.in_start[bus], graph.in_start[bus + 1]
@@ -161,7 +161,7 @@ def _split(graph: Flows, state: State, bus: int, need_mw: float, rule: int) -> N
         state.offer_mw[way] += left_mw
 
 
-@helper
+@inlined
 def _visit(graph: Flows, state: State, node: int, rule: int) -> None:
     """Works out what the node needs, and draws that from upstream."""
     up, need_mw, connected = state.step[node] < 0, graph.demand_mw[node], False

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridfall.arrays import Bools, Floats, Ints
-from gridfall.jit import helper, kernel
+from gridfall.jit import inlined, kernel
 from gridfall.miir.dependencies import Dependencies
 from gridfall.search.protocol import ENTITIES, MW, WORK
 
@@ -31,7 +31,7 @@ def intact(graph: Dependencies) -> Failures:
     return Failures(np.full(count, -1), np.zeros(count, dtype=np.int64), np.diff(graph.term_start), hits)
 
 
-@helper
+@inlined
 def _fail(graph: Dependencies, state: Failures, entity: int, step: int, count: int) -> int:
     """Fails the entity and the lines of which it is the source. Returns the new count of failures."""
     if state.step[entity] >= 0:
@@ -48,7 +48,7 @@ def _fail(graph: Dependencies, state: Failures, entity: int, step: int, count: i
     return count
 
 
-@helper
+@inlined
 def _spread(graph: Dependencies, state: Failures, done: int, count: int) -> int:
     while done < count:
         entity = state.failed[done]
@@ -64,7 +64,7 @@ def _spread(graph: Dependencies, state: Failures, done: int, count: int) -> int:
     return count
 
 
-@helper
+@inlined
 def _undo(graph: Dependencies, state: Failures, first: int, count: int) -> None:
     for index in range(first, count):
         entity = state.failed[index]
@@ -93,7 +93,7 @@ def score(graph: Dependencies, state: Failures, sets: Ints, scores: Floats) -> N
             scores[row, MW] += graph.load_mw[state.failed[index]]
 
 
-@helper
+@inlined
 def _hit_value(graph: Dependencies, state: Failures, entity: int) -> float:
     """The entity's part of a fractional minterm hit value: over the terms still in play, 1 / their size."""
     value = 0.0

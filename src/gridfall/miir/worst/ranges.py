@@ -11,7 +11,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from gridfall.arrays import Bools, Floats, Ints
-from gridfall.jit import helper, kernel
+from gridfall.jit import helper, inlined, kernel
 from gridfall.miir.flows import Flows
 from gridfall.settings import OVERLOAD_MW
 
@@ -49,7 +49,7 @@ def new_survey(graph: Flows) -> Survey:
     return Survey(low_mw, high_mw, spill_mw, marked, part, *verdicts, np.zeros(pools), may, np.zeros(2))
 
 
-@helper
+@inlined
 def fail(graph: Flows, dead: Bools, element: int) -> None:
     dead[element] = True
     for place in range(graph.out_start[element], graph.out_start[element + 1]):
