@@ -44,7 +44,7 @@ class Sweep(Protocol[Payload]):
         """
 
 
-class Abandoned(Exception):
+class _Abandoned(Exception):
     """The run was stopped in the middle of a block, which therefore has no result."""
 
 
@@ -99,8 +99,8 @@ class Run:
     @classmethod
     def observed(cls, time_limit_s: float | None = None) -> Run:
         """Within a block of a sweep, it stops when the sweep does, and reports nothing."""
-        if _thread.sweeping is not None:
-            return block_run().part(time_limit_s or math.inf)
+        if (outer := _thread.sweeping) is not None:
+            return cls(min(time_limit_s or math.inf, outer.seconds_left), stop=outer._stop)
         observer = OBSERVER.get()
         return (
             cls(time_limit_s) if observer is None else cls(time_limit_s, observer.show, observer.stop_event())
@@ -178,20 +178,13 @@ def run_block(run: Run, sweep: Sweep[Payload], block: int) -> Payload | None:
     outer, _thread.sweeping = _thread.sweeping, run
     try:
         return None if run.should_stop() else sweep.run(block)
-    except Abandoned:
-        run.should_stop()
+    except _Abandoned:
         return None
     finally:
         _thread.sweeping = outer
 
 
-def block_run() -> Run:
-    """A run for the work within a block. It stops when the sweep does, and reports nothing."""
-    outer = _thread.sweeping
-    return Run() if outer is None else Run(outer.seconds_left, stop=outer._stop)
-
-
 def abandon_if_stopped() -> None:
     """Ends a block without a result if its run was stopped: what it has so far must not pass for all."""
     if _thread.sweeping is not None and _thread.sweeping.should_stop():
-        raise Abandoned
+        raise _Abandoned
