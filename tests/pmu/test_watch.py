@@ -7,6 +7,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def channels(tmp_path):
 
 @pytest.fixture
 def updates(server, channels, monkeypatch):
-    monkeypatch.setattr(feeds, "_STALE_S", 0.3)
+    monkeypatch.setattr(feeds, "_STALE_S", 0.5)
     with contextlib.closing(
         gridfall.watch(grid("case9"), 2, pmu=server.address, channels=channels, **FAST)
     ) as each:
@@ -84,6 +85,17 @@ def test_a_stream_of_pyc37_frames_gives_the_true_list_and_follows_a_trip(server,
     assert [server.commands.get(timeout=5) for _ in range(3)] == [(IDCODE, 5), (IDCODE, 2), (IDCODE, 1)]
 
 
+def test_the_last_frame_before_a_silence_is_ranked_though_it_is_stale(server, updates):
+    server.on_start(peer_data(State("case9"), 0))
+    fresh(updates)
+    server.send(peer_data(State("case9", opened=[8]), 1))
+    time.sleep(0.8)
+    update = next(updates)
+    assert (update.stale, update.opened) == (True, ("line:8",))
+    assert update.entered or update.changed
+    assert (next(updates).entered, next(updates).changed) == ((), ())
+
+
 def test_the_backlog_is_dropped(server, updates):
     server.on_start(b"".join(peer_data(State("case9", 1 + n / 10), n) for n in range(4)))
     update = fresh(updates)
@@ -99,7 +111,7 @@ def test_corrupt_repeated_and_late_frames_make_no_update(server, updates):
     server.send(corrupt + peer_data(other, 5) + peer_data(other, 4))
     update = next(updates)
     assert (update.stale, update.time, update.ranking) == (True, good.time, good.ranking)
-    assert update.age_s >= 0.3
+    assert update.age_s >= 0.5
     assert "sends no new data" in update.warnings[0]
     for byte in peer_data(other, 7):
         server.send(bytes([byte]))

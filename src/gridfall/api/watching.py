@@ -96,9 +96,9 @@ def _updates(
             age_s = None if tick.age_s is None or good.ranking is None else tick.age_s + waited_s
             update = replace(good, time=tick.time or good.time, age_s=age_s, dropped=tick.dropped)
             if problem:
-                warnings = (f"No new data: {problem}", *good.warnings)
-                update = replace(update, stale=True, entered=(), left=(), changed=(), warnings=warnings)
+                update = replace(update, stale=True, warnings=(f"No new data: {problem}", *good.warnings))
             yield update
+            good = replace(good, entered=(), left=(), changed=())
 
 
 def _ranked(

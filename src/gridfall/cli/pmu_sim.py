@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from gridfall.api.study import Case
 
 _RECORDED_S = 10.0
-_USUAL_PORT = 4712
 
 
 def command(
@@ -51,6 +50,7 @@ def command(
     seed: Annotated[int, flags.flag("--seed", "N", "For the noise and the drift. Default: 0.")] = 0,
 ) -> None:
     """Simulate PMUs on a case: write a recording, or serve a live stream on this machine."""
+    from gridfall.pmu.c37.client import USUAL_PORT
     from gridfall.settings import number
 
     if output is not None and (port is not None or watch is not None):
@@ -74,7 +74,7 @@ def command(
     if output is not None:
         pmus.write_csv("/dev/stdout" if output == "-" else output, lasting_s or _RECORDED_S)
         return
-    with pmus.serve((0 if watch is not None else _USUAL_PORT) if port is None else port) as address:
+    with pmus.serve((0 if watch is not None else USUAL_PORT) if port is None else port) as address:
         say(f"Serving simulated PMUs at {address}")
         if watch is None:
             _wait(lasting_s or math.inf)

@@ -26,11 +26,12 @@ _STALE_S: Final = 1.0
 class Tick(NamedTuple):
     time: str | None
     estimate: Estimate | None
-    """None where the last estimate has become stale."""
+    """None where there is no new one."""
     age_s: float | None
     """Of the data behind the newest estimate."""
     dropped: int = 0
     problem: str = ""
+    """Why the data are stale, if they are."""
 
 
 def replay(
@@ -84,8 +85,7 @@ class Live:
         while not problem or time.monotonic() < due_s:
             sample, dropped = client.take(max(due_s - time.monotonic(), 0.0))
             self._dropped += dropped
-            if sample is None or time.monotonic() - sample.arrived_s > self._patience_s():
-                self._dropped += sample is not None
+            if sample is None:
                 problem = problem or client.problem
                 continue
             try:
@@ -99,5 +99,7 @@ class Live:
                 problem = error.cause
                 continue
             self._good_s, dropped, self._dropped = sample.arrived_s, self._dropped, 0
-            return Tick(reading.time, estimate, self._age_s(), dropped)
+            is_old = time.monotonic() - sample.arrived_s > self._patience_s() and not client.has_sample
+            problem = f"{self._source}: {client.problem}" if is_old else ""
+            return Tick(reading.time, estimate, self._age_s(), dropped, problem)
         return Tick(None, None, self._age_s(), problem=f"{self._source}: {problem}")

@@ -16,7 +16,7 @@ from gridfall.arrays import Floats
 from gridfall.errors import InputError
 from gridfall.grid import Grid
 from gridfall.io import tables
-from gridfall.io.text import File, open_text, shortened
+from gridfall.io.text import File, at_line, open_text, shortened
 from gridfall.pmu.channel_map import ChannelMap, key
 from gridfall.pmu.channels import Reading
 from gridfall.pmu.layouts import Layout, Plain, Wide, is_plain
@@ -143,7 +143,7 @@ class Recording:
         except InputError as error:
             if error.file is not None:
                 raise
-            raise InputError(error.cause, file=self._path, line=line, element=error.element) from None
+            raise at_line(error, self._path, line) from None
 
     @contextmanager
     def _opened(self) -> Iterator[_Table]:

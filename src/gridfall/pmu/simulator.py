@@ -63,9 +63,9 @@ class Simulator:
         self.places = self._places()
         """Of each phasor. The currents of a PMU follow its voltage."""
         ends = [place for place in self.places if place.line != NONE]
-        self.breakers = ends if scenario.breakers else []
+        breakers = ends if scenario.breakers else []
         names = [own_name(grid, place) for place in self.places]
-        self.channels = Channels.of(names, self.places, [p.line != NONE for p in self.places], self.breakers)
+        self.channels = Channels.of(names, self.places, [p.line != NONE for p in self.places], breakers)
         self._at_start = np.append(grid.lines.from_index, NONE)[self.channels.line] == self.channels.bus
         self._flows: dict[tuple[int, bool], Complexes] = {}
         if self._tripped:

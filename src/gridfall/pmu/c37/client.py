@@ -65,6 +65,10 @@ class Client:
             self._newest, self._count = None, 0
         return taken
 
+    @property
+    def has_sample(self) -> bool:
+        return self._newest is not None
+
     def close(self) -> None:
         self._closed.set()
         self._thread.join(1.0)
