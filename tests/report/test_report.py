@@ -14,6 +14,8 @@ from gridfall.cli import run
 from gridfall.reports.narration import part_text
 from tests.report.pages import MARKUP, Page
 
+LONE_LINE = "gridfall network 1\ngenerator g\nbus b load_mw=1\nline t from=g to=b flow_mw=1\n"
+
 
 def test_it_takes_the_arguments_of_rank_and_returns_its_ranking(written):
     own = dict(inspect.signature(gridfall.report).parameters)
@@ -123,6 +125,22 @@ def test_a_dc_report_does_without_an_ac_solution(written):
     assert "as the AC power flow has no solution" in written(sagging, 1, model="dc")[1].text
     with pytest.raises(gridfall.PowerFlowError):
         written(sagging, 1)
+
+
+def test_an_estimate_from_a_flow_that_did_not_converge_is_flagged_in_the_answer(written):
+    ranking, page = written("case39", 1, model="ac", top=1)
+    cascade = gridfall.simulate("case39", ranking[0].outages, model="ac")
+    assert any("did not converge" in warning for warning in cascade.warnings)
+    assert "did not converge" in page.text.split("The ranked list")[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("a.idr", "entities: a\n"), ("a.idr", "a <- b\nb <- a\n"), ("a.network", LONE_LINE)]
+)
+def test_the_smallest_cases_have_a_report(written, tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    ranking, page = written(tmp_path / name, 1)
+    assert f"Losing {ranking[0].outages[0]} " in page.text
 
 
 def test_its_command_makes_the_same_report_and_names_no_folder(written, town, tmp_path, monkeypatch):

@@ -50,7 +50,8 @@ class Diagram:
         """The short text beside an element."""
         identifier = self.catalog.identifier(element)
         if isinstance(self.catalog, GridCatalog) and self.catalog.kind[element] == Kind.BUS:
-            return f"{identifier.removeprefix('bus:')} {self.catalog.grid.buses.name[element]}".strip()
+            number, name = identifier.removeprefix("bus:"), self.catalog.grid.buses.name[element]
+            return number if name in ("", number) else f"{number} ({name})"
         return identifier
 
 

@@ -18,6 +18,7 @@ from gridfall.reports.narration import part_text
 from gridfall.results.wording import counted, damage_text, megawatts
 
 _ASSETS: Final = Path(__file__).parent / "assets"
+_STYLES: Final = ("page", "controls", "tables", "cascade", "media")
 _SCRIPTS: Final = ("common", "camera", "labels", "diagram", "hover", "charts", "player", "tables", "main")
 _BOKEH_BUNDLES: Final = ("bokeh.min.js", "bokeh-api.min.js")
 """They draw on a plain canvas, need no WebGL, and begin with their licence."""
@@ -46,7 +47,7 @@ def page(findings: Findings) -> str:
     )
     return templates.get_template("page.html").render(
         data=_script_json(page_data(findings, diagram)),
-        style=(_ASSETS / "page.css").read_text("utf-8"),
+        style="".join((_ASSETS / f"{name}.css").read_text("utf-8") for name in _STYLES),
         scripts=[path.read_text("utf-8") for path in _script_files()],
     )
 

@@ -54,7 +54,8 @@ class Result(Record, ABC):
             for name, value in vars(self).items()
             if not name.startswith("_") and isinstance(value, str | int | float)
         )
-        table = self.to_pandas().dropna(axis="columns", how="all" if self._table()[1] else "any")
+        table = self.to_pandas()
+        table = table if table.empty else table.dropna(axis="columns", how="all")
         rows = table.fillna(math.nan).to_html(index=False, max_rows=60, na_rep="", float_format=_shown)
         warnings = "".join(f"<p>Warning: {html.escape(text)}</p>" for text in getattr(self, "warnings", ()))
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{figures}</p>{rows}{warnings}</div>'

@@ -9,10 +9,16 @@ const LARGEST_SCALE = 1500;
 class Camera {
   /** `moved` is called whenever the view changes. */
   constructor(figure, box, moved) {
-    Object.assign(this, { figure, box, moved, width: box.clientWidth || 600, height: box.clientHeight || 400 });
+    Object.assign(this, {
+      figure,
+      box,
+      moved,
+      width: box.clientWidth || 600,
+      height: box.clientHeight || 400,
+    });
     /** The middle of the view, and the pixels for one unit: about the distance between neighbours. */
     Object.assign(this, { x: 0, y: 0, scale: 1 });
-    this.smallestScale = this.#framing(DATA.diagram.nodes, 100).scale / 2;
+    this.smallestScale = this.#framing(DATA.diagram.nodes, 100).scale / 1.3;
     this.painted = null;
     this.fitted = null;
     this.#followGestures();
@@ -46,7 +52,11 @@ class Camera {
   zoom(factor, [left, top] = [this.width / 2, this.height / 2]) {
     const scale = clamp(this.scale * factor, Math.min(this.smallestScale, this.scale), LARGEST_SCALE);
     const shift = 1 / this.scale - 1 / scale;
-    this.look({ x: this.x + (left - this.width / 2) * shift, y: this.y - (top - this.height / 2) * shift, scale });
+    this.look({
+      x: this.x + (left - this.width / 2) * shift,
+      y: this.y - (top - this.height / 2) * shift,
+      scale,
+    });
   }
 
   pan(rightPx, downPx) {
@@ -69,7 +79,11 @@ class Camera {
   /** To be called whenever the figure has been drawn. */
   notePainting() {
     const { x_range: x, y_range: y } = this.figure;
-    this.painted = { x: (x.start + x.end) / 2, y: (y.start + y.end) / 2, scale: this.width / (x.end - x.start) };
+    this.painted = {
+      x: (x.start + x.end) / 2,
+      y: (y.start + y.end) / 2,
+      scale: this.width / (x.end - x.start),
+    };
     this.#shiftPicture();
   }
 
@@ -77,11 +91,14 @@ class Camera {
     if (!this.painted) return;
     const { x, y, scale } = this.painted;
     const shift = [x - this.x, this.y - y].map((units) => `${(units * this.scale).toFixed(1)}px`);
-    this.box.querySelector(".live-plot").style.transform = `translate(${shift}) scale(${(this.scale / scale).toFixed(4)})`;
+    this.box.querySelector(".live-plot").style.transform =
+      `translate(${shift}) scale(${(this.scale / scale).toFixed(4)})`;
   }
 
   #framing(elements, closest) {
-    const widen = (places) => ([low, high], element) => [Math.min(low, places[element]), Math.max(high, places[element])];
+    const widen =
+      (places) =>
+      ([low, high], element) => [Math.min(low, places[element]), Math.max(high, places[element])];
     const [[left, right], [bottom, top]] = [ELEMENTS.x, ELEMENTS.y].map((places) =>
       elements.reduce(widen(places), [Infinity, -Infinity]),
     );
@@ -98,6 +115,7 @@ class Camera {
     const { box } = this;
     const held = new Map();
     const onWheel = (event) => {
+      if (event.deltaY > 0 && !event.ctrlKey && this.scale <= this.smallestScale) return; // the page scrolls on
       event.preventDefault();
       const px = event.deltaY * (event.deltaMode ? 30 : event.ctrlKey ? 4 : 1);
       this.zoom(Math.exp(-clamp(px, -300, 300) / 400), this.pixelOfEvent(event));
@@ -117,12 +135,14 @@ class Camera {
       if (other) this.zoom(apart(now) / apart(before), other);
       else this.pan(before[0] - now[0], before[1] - now[1]);
     });
-    for (const type of ["pointerup", "pointercancel"]) box.addEventListener(type, (event) => held.delete(event.pointerId));
+    for (const type of ["pointerup", "pointercancel"])
+      box.addEventListener(type, (event) => held.delete(event.pointerId));
   }
 
   #resize() {
     const { clientWidth: width, clientHeight: height } = this.box;
-    if (!width || !height || matchMedia("print").matches || (width === this.width && height === this.height)) return;
+    if (!width || !height || matchMedia("print").matches || (width === this.width && height === this.height))
+      return;
     Object.assign(this, { width, height, painted: null });
     this.box.querySelector(".live-plot").style.transform = ""; // Bokeh measures its box
     if (this.fitted) this.fit(...this.fitted);

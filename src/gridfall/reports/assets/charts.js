@@ -43,11 +43,20 @@ class LossChart {
 
   setCascade({ model, steps }) {
     const timed = steps.some((step) => step.seconds > 0);
-    const points = steps.map((step, at) => [timed ? step.seconds : at, DATA.hasLoad ? step.lostMw : step.failed]);
+    const points = steps.map((step, at) => [
+      timed ? step.seconds : at,
+      DATA.hasLoad ? step.lostMw : step.failed,
+    ]);
     const last = points.at(-1);
     const end = timed ? 1.05 * last[0] : last[0] + 0.5;
     /** Two corners for each step, and one at the right edge. */
-    this.corners = [...points.flatMap(([x, y], at) => [[x, at ? points[at - 1][1] : 0], [x, y]]), [end, last[1]]];
+    this.corners = [
+      ...points.flatMap(([x, y], at) => [
+        [x, at ? points[at - 1][1] : 0],
+        [x, y],
+      ]),
+      [end, last[1]],
+    ];
     this.course.fill(this.corners);
     const top = points.reduce((most, [, y]) => Math.max(most, y), 1);
     this.chart.x_range.setv({ start: -0.02 * end, end });
@@ -78,7 +87,11 @@ function drawAgainstK(box) {
   const hatch = { hatch_pattern: field("hatch"), hatch_color: BLUE, hatch_alpha: 0.35, hatch_scale: 8 };
   const width = Math.min(0.6, 0.15 * DATA.byK.length);
   chart.vbar({ source, x, top, width, fill_color: field("fill"), line_color: BLUE, ...hatch });
-  const font = { text_font: { value: FONT }, text_font_size: { value: "12px" }, text_align: { value: "center" } };
+  const font = {
+    text_font: { value: FONT },
+    text_font_size: { value: "12px" },
+    text_align: { value: "center" },
+  };
   chart.text({ source, x, y: top, text: field("text"), y_offset: -5, text_color: INK, ...font });
   chart.xaxes[0].ticker.setv({ min_interval: 1, desired_num_ticks: 12 });
   chart.x_range.setv({ start: 0.45, end: DATA.byK.length + 0.55 });

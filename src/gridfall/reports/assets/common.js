@@ -12,7 +12,8 @@ const BLUE = "#0b62a0";
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const whole = (value) => value.toLocaleString("en-US");
-const tenths = (value) => value.toLocaleString("en-US", { minimumFractionDigits: 1, maximumFractionDigits: 1 });
+const tenths = (value) =>
+  value.toLocaleString("en-US", { minimumFractionDigits: 1, maximumFractionDigits: 1 });
 const field = (name) => ({ field: name });
 
 /** A new element. Children that are strings become text. */

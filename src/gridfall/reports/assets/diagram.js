@@ -48,7 +48,12 @@ class Diagram {
 
     this.fresh = scatter("fresh", { fill_color: "#f0e442", fill_alpha: 0.6, line_color: null });
     this.strokes = Object.fromEntries(each(DATA.strokes, addStroke));
-    const arrow = { marker: "triangle", angle: field("angle"), fill_color: field("colour"), line_color: null };
+    const arrow = {
+      marker: "triangle",
+      angle: field("angle"),
+      fill_color: field("colour"),
+      line_color: null,
+    };
     this.arrows = scatter("arrows", arrow, "angle", "colour");
     this.points = Object.fromEntries(each(DATA.points, addPoint));
     this.ring = scatter("ring", { size: 32, fill_color: null, line_color: BLUE, line_width: 2.5 });
@@ -153,12 +158,26 @@ class Diagram {
     from.forEach((start, edge) => {
       const end = to[edge];
       let state = this.stateOf(element[edge]);
-      if (state === "live" && (this.stateOf(start) !== "live" || this.stateOf(end) !== "live")) state = "dark";
+      if (state === "live" && (this.stateOf(start) !== "live" || this.stateOf(end) !== "live"))
+        state = "dark";
       const { width, colour } = DATA.strokes[state];
-      const px = width * (state === "live" || state === "dark" ? basePx * (0.75 + level[edge]) : Math.max(basePx, 0.9));
-      const [a, bend, b] = [[x[start], y[start]], [bendX[edge], bendY[edge]], [x[end], y[end]]];
+      const px =
+        width *
+        (state === "live" || state === "dark" ? basePx * (0.75 + level[edge]) : Math.max(basePx, 0.9));
+      const [a, bend, b] = [
+        [x[start], y[start]],
+        [bendX[edge], bendY[edge]],
+        [x[end], y[end]],
+      ];
       const straight = Math.hypot(a[0] + b[0] - 2 * bend[0], a[1] + b[1] - 2 * bend[1]) < 0.03;
-      rows[state].push(...(straight ? [[...a, ...b, px]] : [[...a, ...bend, px], [...bend, ...b, px]]));
+      rows[state].push(
+        ...(straight
+          ? [[...a, ...b, px]]
+          : [
+              [...a, ...bend, px],
+              [...bend, ...b, px],
+            ]),
+      );
       if (directed && nodePx > 5) {
         const angle = Math.atan2(b[1] - bend[1], b[0] - bend[0]) - Math.PI / 2;
         arrows.push([(bend[0] + b[0]) / 2, (bend[1] + b[1]) / 2, angle, colour]);
@@ -190,7 +209,10 @@ class Diagram {
         fill_color: hollow && tiny ? DATA.strokes.live.colour : fill,
       });
     }
-    this.fresh.glyph.size = Math.max(2.5 * nodePx, clamp(36 / Math.sqrt(this.fresh.source.get_length() || 1), 7, 24));
+    this.fresh.glyph.size = Math.max(
+      2.5 * nodePx,
+      clamp(36 / Math.sqrt(this.fresh.source.get_length() || 1), 7, 24),
+    );
     this.arrows.glyph.size = 0.7 * nodePx;
     this.#drawEdges(nodePx);
     this.labels.arrange([...(this.located === null ? [] : [this.located]), ...this.urgent], nodePx);

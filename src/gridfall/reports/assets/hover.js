@@ -42,7 +42,9 @@ class Hover {
     const wanted = words.trim().toLowerCase();
     if (!wanted) return;
     const present = [...ELEMENTS.id.keys()].filter((element) => ELEMENTS.kind[element] >= 0);
-    const exact = present.filter((element) => [wanted, `bus:${wanted}`].includes(ELEMENTS.id[element].toLowerCase()));
+    const exact = present.filter((element) =>
+      [wanted, `bus:${wanted}`].includes(ELEMENTS.id[element].toLowerCase()),
+    );
     const loose = present.filter((element) =>
       `${ELEMENTS.id[element]} ${ELEMENTS.label[element]}`.toLowerCase().includes(wanted),
     );
@@ -61,24 +63,31 @@ class Hover {
     const consider = (candidate, distance) => {
       if (distance < least) [found, least] = [candidate, distance];
     };
-    const distanceTo = (candidate) => distanceToSegment(at, camera.pixelOf(candidate), camera.pixelOf(candidate));
+    const distanceTo = (candidate) =>
+      distanceToSegment(at, camera.pixelOf(candidate), camera.pixelOf(candidate));
     for (const node of nodes) consider(node, distanceTo(node));
     for (const failed of fates.keys()) {
-      if (["outage", "trip"].includes(this.diagram.stateOf(failed))) consider(failed, distanceTo(failed) / 1.5 - 1);
+      if (["outage", "trip"].includes(this.diagram.stateOf(failed)))
+        consider(failed, distanceTo(failed) / 1.5 - 1);
     }
     if (found !== null) return found;
     least = REACH_PX.edge;
     element.forEach((line, edge) => {
       if (line < 0) return;
       const bend = camera.pixel(bendX[edge], bendY[edge]);
-      for (const end of [from[edge], to[edge]]) consider(line, distanceToSegment(at, camera.pixelOf(end), bend));
+      for (const end of [from[edge], to[edge]])
+        consider(line, distanceToSegment(at, camera.pixelOf(end), bend));
     });
     return found;
   }
 
   #show(element, at) {
     if (element === null) this.hide();
-    else this.#say([ELEMENTS.id[element], ELEMENTS.label[element], this.#before(element), this.#fate(element)], at);
+    else
+      this.#say(
+        [ELEMENTS.id[element], ELEMENTS.label[element], this.#before(element), this.#fate(element)],
+        at,
+      );
   }
 
   #say(lines, [x, y]) {
@@ -101,6 +110,8 @@ class Hover {
 
   #fate(element) {
     const fate = this.diagram.fates.get(element);
-    return fate ? `${fate.step > this.diagram.step ? "Later, in step" : "Step"} ${fate.step}: ${fate.reason}` : "";
+    return fate
+      ? `${fate.step > this.diagram.step ? "Later, in step" : "Step"} ${fate.step}: ${fate.reason}`
+      : "";
   }
 }

@@ -5,7 +5,16 @@ const LABEL_PX = 12;
 const CELL_PX = 3;
 const MOST_LABELS = 220;
 const LONGEST_LABEL = 28;
-const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
+const SIDES = [
+  [1, 0],
+  [-1, 0],
+  [0, -1],
+  [0, 1],
+  [1, -1],
+  [1, 1],
+  [-1, -1],
+  [-1, 1],
+];
 /** What it costs to cover a cell. */
 const COST = { edge: 1, node: 12, label: 1000 };
 
@@ -62,7 +71,9 @@ class Room {
 
 function tagOf(element) {
   const letters = [...(ELEMENTS.tag[element] || ELEMENTS.id[element])];
-  return letters.length > LONGEST_LABEL ? `${letters.slice(0, LONGEST_LABEL - 1).join("")}…` : letters.join("");
+  return letters.length > LONGEST_LABEL
+    ? `${letters.slice(0, LONGEST_LABEL - 1).join("")}…`
+    : letters.join("");
 }
 
 class Labels {
@@ -111,7 +122,14 @@ class Labels {
       const centre = room.place(text, at, gap, strong, strong ? COST.label : 4 * COST.node);
       if (!centre) continue;
       const look = strong ? ["bold", INK, 0.9] : isLine ? ["italic", MUTED, 0.6] : ["normal", "#37424f", 0.7];
-      rows.push([ELEMENTS.x[element], ELEMENTS.y[element], centre[0] - at[0], centre[1] - at[1], text, ...look]);
+      rows.push([
+        ELEMENTS.x[element],
+        ELEMENTS.y[element],
+        centre[0] - at[0],
+        centre[1] - at[1],
+        text,
+        ...look,
+      ]);
       if (rows.length === MOST_LABELS) break;
     }
     this.layer.fill(rows);

@@ -91,7 +91,7 @@ class Player {
     if (this.step < 0) return "Before the outages";
     const { seconds, lostMw, failed } = this.cascade.steps[this.step];
     return [
-      `Step ${this.step} of ${this.last}`,
+      this.last ? `Step ${this.step} of ${this.last}` : "The only step",
       ...(seconds === null ? [] : [`${tenths(seconds)} s`]),
       `${whole(failed)} failed`,
       ...(DATA.hasLoad ? [`${tenths(lostMw)} MW lost`] : []),
@@ -117,7 +117,11 @@ class Player {
       { onclick: () => this.seek(at) },
       make("button", { type: "button", className: "link", tabIndex: -1 }, `Step ${at}`, ...time),
       make("div", {}, ...lines.map(([key, words]) => make("p", {}, markOf(key), make("span", {}, words)))),
-      make("span", { className: "number" }, DATA.hasLoad ? `${tenths(lostMw)} MW` : `${whole(failed)} failed`),
+      make(
+        "span",
+        { className: "number" },
+        DATA.hasLoad ? `${tenths(lostMw)} MW` : `${whole(failed)} failed`,
+      ),
     );
   }
 }

@@ -15,7 +15,9 @@ function makeSortable(table) {
       const before = heading.getAttribute("aria-sort");
       const upward = before ? before === "descending" : !numeric || heading.cellIndex === 0;
       const compare = (a, b) =>
-        numeric ? a.dataset.value - b.dataset.value : collator.compare(a.textContent.trim(), b.textContent.trim());
+        numeric
+          ? a.dataset.value - b.dataset.value
+          : collator.compare(a.textContent.trim(), b.textContent.trim());
       body.append(...[...rows].sort((a, b) => (upward ? 1 : -1) * compare(cellOf(a), cellOf(b))));
       table.querySelector("[aria-sort]")?.removeAttribute("aria-sort");
       heading.setAttribute("aria-sort", upward ? "ascending" : "descending");
