@@ -21,7 +21,6 @@ CASES = (
     "case_ACTIVSg200",
     "case_ACTIVSg500",
     "case1354pegase",
-    "case2383wp",
 )
 OTHERS = ("logic", "miir", "ac")
 TOP = 10

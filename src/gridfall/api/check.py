@@ -21,8 +21,9 @@ from gridfall.search.run import Run
 _EFFORT_US: Final = (2e4, 1.2e7)
 _EFFORT_PER_ELEMENT_US: Final = 150.0
 """What the quick search may spend, within those bounds."""
-_FEWEST_FLOWS: Final = 200
-"""A quick search that cannot afford this many power flows is skipped."""
+_BLACKOUT_FLOWS_PER_BUS: Final = 0.15
+_FEWEST_BLACKOUTS: Final = 8
+"""A blackout takes about that much work. A quick search that cannot afford this many is skipped."""
 _MUCH_WORSE: Final = 1.25
 _NOTABLE_PART: Final = 0.01
 """A set is much worse if it loses that multiple of the list's worst, and this part of all demand more."""
@@ -52,7 +53,8 @@ def _alert(model: DcModel, ranking: Ranking, listed_mw: list[float], run: Run) -
     catalog, worst_mw = model.catalog, max(listed_mw, default=0.0)
     threshold_mw = max(_MUCH_WORSE * worst_mw, worst_mw + _NOTABLE_PART * model.total_mw)
     effort_us = float(np.clip(_EFFORT_PER_ELEMENT_US * catalog.exists.sum(), *_EFFORT_US))
-    fits = _FEWEST_FLOWS * model.calm_us <= effort_us <= 1e6 * run.seconds_left
+    blackout_us = _BLACKOUT_FLOWS_PER_BUS * catalog.first_line * model.calm_us
+    fits = _FEWEST_BLACKOUTS * blackout_us <= effort_us <= 1e6 * run.seconds_left
     if not fits or threshold_mw >= model.total_mw:
         return None
     kinds = [Kind[name.upper()] for name in ranking.kinds]

@@ -10,6 +10,7 @@ import numpy as np
 from gridfall.arrays import Floats
 from gridfall.physics.state import COLLAPSE_MW, FAILED, LOST_MW
 from gridfall.search.protocol import Outages, as_rows
+from gridfall.search.run import abandon_if_stopped
 from gridfall.settings import OVERLOAD_MW
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def power_flow_findings(
     for case in range(len(sets)):
         own, tally = _voltages(model, first[case, lines:]), tallies[case]
         if over[case].any():
+            abandon_if_stopped()
             first_line = model.catalog.first_line
             own += [
                 (OVERLOADED, first_line + m, size_mw[case, m], model.limit_mw[m])

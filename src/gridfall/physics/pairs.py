@@ -13,15 +13,17 @@ from gridfall.physics.chemistry import LARGE_PART
 from gridfall.physics.footprints import Footprints, find_footprints
 from gridfall.physics.model import PowerFlowModel, as_scores
 from gridfall.physics.screen_kernel import OWN_COLUMNS, Tile, screen_pairs
+from gridfall.physics.state import TALLY_SIZE
 from gridfall.search.ledger import DAMAGING
 from gridfall.search.protocol import ENTITIES, MW, MW_TOLERANCE, WORK, Goal
-from gridfall.search.run import Run
+from gridfall.search.run import Run, abandon_if_stopped
 
 if TYPE_CHECKING:
     from gridfall.physics.dc_model import DcModel
 
 _BOARD_BYTES: Final = 64e6
 _BLOCK_US: Final = 5e5
+_PART_US: Final = 2e3
 _BLOCK_PAIRS: Final = 500_000
 _WORTH_SCREENING_US: Final = 1e6
 """Less work than this does not repay loading the screen, let alone compiling it."""
@@ -98,7 +100,7 @@ class PairSweep:
         damage, risky = self.screen(firsts, seconds, wanted)
         first, second = np.nonzero(risky)
         sets = np.column_stack((self.order[firsts[first]], self.order[seconds[second]]))
-        damage[first, second] = self._model.score(sets, self._objective)[:, :WORK]
+        damage[first, second] = self._score(sets)[:, :WORK]
 
         value, alone = damage[..., self._objective], self._singles[:, self._objective]
         first, second = np.nonzero(
@@ -109,15 +111,24 @@ class PairSweep:
         large = (wanted & (damage[..., MW] > LARGE_PART * self._model.total_mw)).sum()
         return np.vstack(([value[wanted].max(), large, risky.sum(), 0], worst))
 
+    def _score(self, sets: Ints) -> Floats:
+        """In small parts: how many pairs of a block cascade is not known before, and a stop must not wait."""
+        size = max(int(_PART_US / self._model.calm_us), 1)
+        scores = np.empty((len(sets), WORK + 1))
+        for at in range(0, len(sets), size):
+            abandon_if_stopped()
+            scores[at : at + size] = self._model.score(sets[at : at + size], self._objective)
+        return scores
+
     def screen(self, firsts: Ints, seconds: Ints, wanted: Bools) -> tuple[Floats, Bools]:
         """The entities and MW of each pair if it is not risky, and which of the `wanted` are."""
         damage, risky = np.zeros((*wanted.shape, WORK)), wanted.copy()
         if seconds[0] >= self._unscreened:
             model, prints, own = self._model.linear, self._prints, seconds - self._unscreened
-            sets = self.order[firsts, None]
+            sets, tallies = self.order[firsts, None], np.zeros((len(firsts), TALLY_SIZE))
             tile = _tile(model, prints, int(own[0]), int(own[-1]) + 1)
-            screen_pairs(model.system, model.shifters, model.state, model.words, tile, sets, risky)
-            damage += as_scores(model.first_state(sets)[0])[:, None, :WORK]
+            screen_pairs(model.system, model.shifters, model.state, model.words, tile, sets, risky, tallies)
+            damage += as_scores(tallies)[:, None, :WORK]
             damage[..., ENTITIES] += np.diff(prints.failed_start)[own]
             damage[..., MW] += prints.load_mw[own]
         return damage, risky

@@ -55,9 +55,19 @@ class Tile(NamedTuple):
 
 @kernel
 def screen_pairs(
-    system: System, shifters: Shifters, state: State, intact: Ints, tile: Tile, firsts: Ints, risky: Bools
+    system: System,
+    shifters: Shifters,
+    state: State,
+    intact: Ints,
+    tile: Tile,
+    firsts: Ints,
+    risky: Bools,
+    tallies: Floats,
 ) -> None:
-    """Clear the entries of `risky`, by first and second outage, that overload nothing and only add up."""
+    """Clear the entries of `risky`, by first and second outage, that overload nothing and only add up.
+
+    `tallies` gets a row for each first outage, as it stands before any relay trips.
+    """
     prints, gone = tile.prints, state.record.failed
     start(system, state, intact, firsts[0, :0])
     for second in range(tile.begin, tile.end):
@@ -65,6 +75,8 @@ def screen_pairs(
     for first in range(len(firsts)):
         start(system, state, intact, firsts[first])
         settle(system, shifters, state)
+        for place in range(len(state.record.tally)):
+            tallies[first, place] = state.record.tally[place]
         opened = _lay_first(system, state, tile)
         main = _main_island(system, state, tile)
         low_mw, high_mw = 0.0, -math.inf
