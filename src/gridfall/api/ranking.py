@@ -16,8 +16,8 @@ from gridfall.errors import InputError, PowerFlowError
 from gridfall.network import Relations
 from gridfall.results.ranking import Contingency, Involvement, Ranking
 from gridfall.search.beam import search
-from gridfall.search.ledger import Ledger, sift
-from gridfall.search.protocol import MW_TOLERANCE, OBJECTIVES, Found, Goal, Model, Outages, everything
+from gridfall.search.ledger import Ledger
+from gridfall.search.protocol import MW_TOLERANCE, OBJECTIVES, Found, Goal, Model, Outages
 from gridfall.search.run import Run
 from gridfall.settings import choice, number, whole_number
 
@@ -64,7 +64,7 @@ def rank(
     study = Study.of(case, options)
     cascades = study.model(model)
     kind_names, candidates = _candidates(study, cascades, kinds, k)
-    effort_us = float(np.clip(600 * len(candidates), 5e6, 6e7))
+    effort_us = float(np.clip(600 * len(candidates), 5e6, 5e7))
     goal = Goal(k, top, study.objective(objective, cascades), candidates, seed, effort_us)
 
     is_long_study = cascades.name in PHYSICS and (scheduler is not None or checkpoint is not None)
@@ -172,8 +172,9 @@ def paper_view(study: Study, model: Model) -> Study:
 
 
 def _listed(model: Model, goal: Goal, sets: list[Outages]) -> Found:
-    ranked = sift(sets, Ledger(model, goal, Run()).settled, goal.objective, goal.top)
-    return Found(ranked, everything(model, goal.objective), [outages for outages, _ in ranked])
+    ledger = Ledger(model, goal, Run())
+    ledger.add(sets)
+    return ledger.found(also=sets)
 
 
 def _ranking(

@@ -263,7 +263,7 @@ def run_rules(
                 best = value
                 scores[row, ENTITIES], scores[row, MW], scores[row, 3] = state.counter[_FAILED], lost_mw, rule
             scores[row, WORK] += (
-                0.2 + 0.05 * state.counter[_WORK] + 0.002 * state.counter[_STEP] * len(state.stale)
+                0.2 + 0.075 * state.counter[_WORK] + 0.002 * state.counter[_STEP] * len(state.stale)
             )
             choices = state.counter[_CHOICES]
             _undo(graph, state, start)

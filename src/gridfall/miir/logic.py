@@ -20,7 +20,7 @@ from gridfall.search.run import Run
 
 class LogicModel:
     name = "logic"
-    score_is_final = True
+    score_is_final, leaves_choices = True, False
 
     def __init__(self, case: Network | Relations) -> None:
         self.case = case

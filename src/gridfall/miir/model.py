@@ -23,9 +23,13 @@ from gridfall.search.run import Run
 from gridfall.settings import Settings
 
 _SCORE_RULES = TIGHTEST_WAY + 1
-_MOST_RULES = 16
+_SETTLE_RULES = 16
 _SETTLE_US = 3000.0
-"""What `settle` spends on the exact walk, and at most as much again on random rules."""
+"""What `settle` spends on the exact walk."""
+_CACHED_ELEMENTS = 70_000
+"""A grid of this size misses the processor's caches so often that each visit takes twice as long."""
+_SMALL = 500
+"""With more nodes than this, that effort takes the walk nowhere, and `settle` only adds a bound."""
 
 
 class WorstCase(NamedTuple):
@@ -38,7 +42,7 @@ class WorstCase(NamedTuple):
 
 class MiirModel:
     name = "miir"
-    score_is_final = False
+    leaves_choices = True
 
     def __init__(
         self, logic: LogicModel, network: Network, settings: Settings, warnings: tuple[str, ...]
@@ -47,6 +51,7 @@ class MiirModel:
         self.catalog, self.total_mw = logic.catalog, logic.total_mw
         self.warnings = logic.warnings + warnings
         self.graph = flows_of(network, logic.graph.depth, settings)
+        self.score_is_final = len(self.graph.order) > _SMALL
         self._start = intact(self.graph)
         self._load_mw = logic.graph.load_mw
         exists = logic.weight(ENTITIES)
@@ -71,7 +76,9 @@ class MiirModel:
         return scores
 
     def score(self, sets: Ints, objective: int) -> Floats:
-        return self._run_rules(sets, objective, _SCORE_RULES)[:, : WORK + 1]
+        scores = self._run_rules(sets, objective, _SCORE_RULES)[:, : WORK + 1]
+        scores[:, WORK] *= 1 + len(self.catalog) / _CACHED_ELEMENTS
+        return scores
 
     def weight_of(self, scores: Floats, objective: int) -> Floats:
         """The weight that has failed in cascades with these scores."""
@@ -83,12 +90,15 @@ class MiirModel:
         """The best of several rules, and of the exact walk as far as a small, fixed effort takes it."""
         if (known := self._known.get((outages, objective))) is not None:
             return known
-        rows = as_rows([outages])
-        scores = self._run_rules(rows, objective, _SCORE_RULES)[0]
-        if (rules := min(int(_SCORE_RULES * _SETTLE_US / scores[WORK]), _MOST_RULES)) > _SCORE_RULES:
-            scores = self._run_rules(rows, objective, rules)[0]
-        by_rule = WorstCase(Witness(rule=int(scores[3])), float(self.weight_of(scores, objective)), math.inf)
-        worst = self.narrowed(by_rule, Walk(self.graph, self.weight(objective)), outages, 0.0, _SETTLE_US, 12)
+        walk = Walk(self.graph, self.weight(objective))
+        low, high, _ = walk.outcomes(np.array([outages], dtype=np.int64), _SETTLE_US)[1][0].tolist()
+        worst = WorstCase(Witness(), low, high)
+        if low < high:
+            rules = _SCORE_RULES if self.score_is_final else _SETTLE_RULES
+            scores = self._run_rules(as_rows([outages]), objective, rules)[0]
+            worst = WorstCase(Witness(rule=int(scores[3])), float(self.weight_of(scores, objective)), high)
+        if worst.low + SAME < high and not self.score_is_final:
+            worst = self.narrowed(worst, walk, outages, 0.0, _SETTLE_US, 12)
         if len(self._known) > 10_000:
             self._known.clear()
         self._known[outages, objective] = worst

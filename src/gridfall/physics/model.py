@@ -46,7 +46,7 @@ class PowerFlowModel(ABC):
     """Each thread runs its cascades in a state of its own."""
 
     name: str
-    score_is_final = True
+    score_is_final, leaves_choices = True, False
     first_width: int
     """The length of a row of `first_state`."""
 

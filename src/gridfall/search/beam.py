@@ -46,9 +46,9 @@ def search_in(ledger: Ledger, seeds: list[Outages]) -> Found:
         _Beam(ledger, size).widen()
         return ledger.found(also=seeds[:_ALWAYS_SETTLED])
     ledger.is_complete = True
-    if model.score_is_final:
+    if not model.leaves_choices:
         return ledger.found(largest)
-    if set_count(len(goal.candidates), goal.k) > _SETTLE_ALL:
+    if set_count(len(goal.candidates), goal.k) > _SETTLE_ALL or model.score_is_final:
         return ledger.found(also=seeds[:_ALWAYS_SETTLED])
     every = [s for size in range(goal.k) for s in combinations(goal.candidates.tolist(), size + 1)]
     damages = ledger.settled(every)
@@ -140,7 +140,7 @@ class _Beam:
         places = np.sort(np.unique(tags, return_index=True)[1])
         places = places[(np.diff(rows[places], axis=1) > 0).all(axis=1)]
         places = places[np.array([tag not in self._seen for tag in tags[places].tolist()], dtype=np.bool_)]
-        places = places[: max(int(self._goal.effort_us / 4 / ledger.mean_us(rows.shape[1])), 16)]
+        places = places[: max(int(self._goal.effort_us / (2 + self._goal.k) / ledger.mean_us(rows.shape[1])), 16)]
         self._seen.update(tags[places].tolist())
         scores = ledger.score(rows[places])
         places = places[: len(scores)]

@@ -151,17 +151,19 @@ class Ledger:
         return sift(sets, self._scores_of, self.goal.objective, count)
 
     def found(self, upper_bound: float | None = None, also: Sequence[Outages] = ()) -> Found:
-        """The list. Where scores are only lower bounds, the leaders and `also` are settled for it."""
+        """The list. Where scores are not final, the leaders and `also` are settled for it."""
         top, objective = self.goal.top, self.goal.objective
         wanted = top if self.run.stopped else max(top, DAMAGING)
         ranked = self.leaders(wanted)
         sets = [outages for outages, _ in ranked]
-        if not self.model.score_is_final:
+        if self.model.score_is_final:
+            ranked = list(zip(sets[:top], self.settled(sets[:top]), strict=True))
+        else:
             ranked = sift([*sets, *also], self.settled, objective, top)
         damaging = list(dict.fromkeys([outages for outages, _ in ranked] + sets))[: max(top, DAMAGING)]
         bound = everything(self.model, objective) if upper_bound is None else upper_bound
         by_size = [as_outages(row) for size in sorted(self._kept) for row in self.best(size, 1)[0]]
-        return Found(ranked[:top], bound, damaging, by_size=by_size)
+        return Found(ranked, bound, damaging, by_size=by_size)
 
     def settled(self, sets: list[Outages]) -> list[Damage]:
         """What `simulate` reports for each. It goes on when the run is stopped, as a list needs it."""

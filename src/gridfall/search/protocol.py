@@ -55,7 +55,9 @@ class Model(Protocol):
     total_mw: float
     warnings: tuple[str, ...]
     score_is_final: bool
-    """Whether `score` gives the true damage, rather than a lower bound."""
+    """Whether `settle` reports the damage that `score` gives, and never more."""
+    leaves_choices: bool
+    """Whether the same outages might do more damage than `settle` finds."""
 
     @property
     def catalog(self) -> Catalog: ...

@@ -22,6 +22,8 @@ TRIPS: Final = 2
 SPENT: Final = 0
 ALLOWED: Final = 1
 VISIT_US: Final = 0.012
+_PATIENCE_US = 20_000.0
+"""A closure that takes this much more than the allowance is given up: its bound is then everything."""
 
 
 class Survey(NamedTuple):
@@ -219,13 +221,14 @@ def appraise(graph: Flows, survey: Survey, states: Bools, weight: Floats, outcom
             going |= not undecided and _fail_judged(graph, survey, dead)
         for element in range(len(dead)):
             may[element] = dead[element]
-        while undecided:
-            undecided = _fail_judged(graph, survey, may)
+        patience_us, given_up = survey.work_us[SPENT] + survey.work_us[ALLOWED] + _PATIENCE_US, False
+        while undecided and not given_up:
+            undecided, given_up = _fail_judged(graph, survey, may), survey.work_us[SPENT] > patience_us
             if undecided:
                 _starve(graph, may, True)
                 judge_all(graph, survey, dead, may, False)
         value = bound = 0.0
         for element in range(len(dead)):
             value += weight[element] * dead[element]
-            bound += weight[element] * may[element]
+            bound += weight[element] * (may[element] or undecided)
         outcomes[row, 0], outcomes[row, 1], outcomes[row, 2] = value, bound, steps

@@ -84,7 +84,11 @@ class Walk:
 
     def _node(self, state: Bools, outcome: Floats) -> Node:
         low, high = float(outcome[0]), float(outcome[1])
-        return Node(low, low) if high <= low else self._nodes.setdefault(state.tobytes(), Node(low, high))
+        if high <= low:
+            return Node(low, low)
+        node = self._nodes.setdefault(state.tobytes(), Node(low, high))
+        node.high = min(node.high, high)
+        return node
 
     def _is_spent(self) -> bool:
         work_us = self._survey.work_us
