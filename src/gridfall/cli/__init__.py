@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import os
 import sys
+import threading
 from collections.abc import Sequence
 
 from gridfall.errors import GridfallError, PowerFlowError
@@ -13,8 +14,11 @@ BAD_INPUT, NO_POWER_FLOW, INTERRUPTED = 2, 3, 130
 
 
 def main() -> None:
-    # Numba makes so many objects that collecting them takes a fifth of a short run.
-    gc.set_threshold(200_000)
+    # Loading Numba makes so many objects that collecting them would take a fifth of a short run.
+    gc.disable()
+    collecting = threading.Timer(3, gc.enable)
+    collecting.daemon = True
+    collecting.start()
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

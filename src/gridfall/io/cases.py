@@ -13,9 +13,7 @@ from gridfall.errors import InputError
 from gridfall.grid import Grid, few
 from gridfall.io.grids import formats, matpower
 from gridfall.io.grids.archives import Member, members
-from gridfall.io.grids.cgmes.convert import parse_cgmes
 from gridfall.io.grids.mat_file import looks_like_mat, mat_variables
-from gridfall.io.grids.pandapower import convert as pandapower
 from gridfall.io.grids.pandapower.tables import is_network
 from gridfall.io.network_file import looks_like_network, parse_network
 from gridfall.io.relations import looks_like_relations, parse_relations
@@ -33,7 +31,7 @@ def read_case(source: Source) -> Grid | Network | Relations:
     """`source` is a file, the name of a built-in case, a PYPOWER dictionary or a pandapower network."""
     if isinstance(source, Mapping):
         if is_network(source):
-            return pandapower.to_grid(source, str(source.get("name") or "network"))
+            return formats.read_pandapower(source, str(source.get("name") or "network"))
         return matpower.from_mapping(source, "case")
     if not isinstance(source, str | os.PathLike):
         raise InputError(
@@ -79,7 +77,7 @@ def _read_file(file: Member) -> Grid | Network | Relations:
     if not text or text.isspace():
         raise InputError("the file is empty.", file=file.name)
     if formats.is_cgmes_profile(text):
-        return parse_cgmes([(file.name, text)], file.name)
+        return formats.read_cgmes([(file.name, text)], file.name)
     if reader := _reader(text) or _BY_SUFFIX.get(PurePath(file.name).suffix.lower()):
         return reader(text, file.name)
     raise InputError(
@@ -92,7 +90,7 @@ def _read_archive(files: list[Member], path: str) -> Grid | Network | Relations:
     """The profiles of one CGMES model, or one case among other files."""
     texts = [(file.name, _text_or_nothing(file)) for file in files]
     if profiles := [(name, text) for name, text in texts if formats.is_cgmes_profile(text)]:
-        return parse_cgmes(profiles, path)
+        return formats.read_cgmes(profiles, path)
     cases = [
         file
         for file, (_, text) in zip(files, texts, strict=True)
