@@ -82,7 +82,7 @@ def _peer_flows(ppc: dict[str, Any], algorithm: str) -> tuple[float, int]:
         warnings.simplefilter("ignore")
         grid = init_from_matpower(ppc)
     start_pu = grid.ac_pf(ppc["bus"][:, 7] * np.exp(1j * np.radians(ppc["bus"][:, 8])), 20, 1e-8)
-    solved = []
+    last = {}
 
     def run() -> None:
         analysis = ContingencyAnalysisCPP(grid)
@@ -91,9 +91,10 @@ def _peer_flows(ppc: dict[str, Any], algorithm: str) -> tuple[float, int]:
         analysis.add_all_n1()
         analysis.compute(start_pu.copy(), 20, 1e-8)
         analysis.compute_power_flows()
-        solved.append(int((np.abs(analysis.get_voltages()).max(axis=1) > 0).sum()))
+        last["analysis"] = analysis
 
-    return best_seconds(run, 3), solved[-1]
+    seconds = best_seconds(run, 3)
+    return seconds, int((np.abs(last["analysis"].get_voltages()).max(axis=1) > 0).sum())
 
 
 def single_outages() -> Iterator[Figure]:

@@ -18,7 +18,7 @@ from gridfall.search.ledger import Ledger
 from gridfall.search.protocol import MW, Goal, Model, Outages
 from gridfall.search.run import Run
 
-_EFFORT_US: Final = (2e4, 1.2e7)
+_EFFORT_US: Final = (1e4, 1.2e7)
 _EFFORT_PER_ELEMENT_US: Final = 150.0
 """What the quick search may spend, within those bounds."""
 _BLACKOUT_FLOWS_PER_BUS: Final = 0.15

@@ -20,7 +20,7 @@ _LARGEST_SET: Final = 5
 _FAMILY: Final = 12
 """How many sets grow from one."""
 _WORST_SINGLES: Final = 2
-_FAMILY_US: Final = 250.0
+_FAMILY_US: Final = 400.0
 _FAMILY_SOLVES: Final = 12
 """Choosing a family costs that time, and that many power flows."""
 _PARTS: Final = 4
