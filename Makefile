@@ -7,7 +7,7 @@ demo: .venv/installed  ## Set up, and rank the Polish grid
 	$(BIN)/gridfall rank case2383wp -k 5
 
 test: .venv/installed-dev  ## Set up, and run the tests
-	$(BIN)/python -m pytest -q -n auto --dist loadgroup
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -32,7 +32,7 @@ def long_run(
             run.checkpoint = Checkpoint(checkpoint, command, data, {**options, **asdict(study.settings)})
         if scheduler is not None:
             if find_spec("distributed") is None:
-                raise InputError("a scheduler needs Dask. Install it with: pip install 'gridfall[cluster]'")
+                raise InputError("a scheduler needs Dask. Install it with: pip install distributed")
             from gridfall.search.cluster import connected
 
             run.cluster = stack.enter_context(connected(scheduler))
