@@ -101,5 +101,5 @@ def test_what_is_no_address(scheduler):
 def test_without_dask_threads_work_and_a_scheduler_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert_roots(Run().sweep(Roots(10)), 10)
-    with pytest.raises(InputError, match=r"gridfall\[cluster\]"):
+    with pytest.raises(InputError, match="pip install distributed"):
         gridfall.rank("case9", 1, scheduler="a scheduler")

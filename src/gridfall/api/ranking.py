@@ -99,18 +99,13 @@ def _candidates(
     study: Study, model: Model, kinds: str | Iterable[str] | None, k: int
 ) -> tuple[tuple[str, ...], Ints]:
     catalog = model.catalog
+    names: tuple[str, ...]
     if isinstance(study.case, Relations):
         if kinds is not None:
             raise InputError("relations do not say what kind an entity is; drop --kinds.", file=study.name)
         names, chosen = ("entity",), [Kind.ENTITY]
     else:
-        words = (
-            _KINDS if kinds is None else kinds.replace(",", " ").split() if isinstance(kinds, str) else kinds
-        )
-        asked = {choice("a kind", _SPELLINGS.get(str(word).lower(), word), tuple(_KINDS)) for word in words}
-        if not asked:
-            raise InputError(f"--kinds names no kind; choose from {', '.join(_KINDS)}.")
-        names = tuple(name for name in _KINDS if name in asked)  # type: ignore[assignment]
+        names = tuple(_KINDS) if kinds is None else _kind_names(kinds)
         chosen = [_KINDS[name] for name in names]
     candidates = np.flatnonzero(catalog.exists & np.isin(catalog.kind, chosen))
     if k > len(candidates):
@@ -118,6 +113,14 @@ def _candidates(
             f"k is {k}, but {study.name} has only {len(candidates)} candidates ({', '.join(names)})."
         )
     return names, candidates
+
+
+def _kind_names(kinds: str | Iterable[str]) -> tuple[str, ...]:
+    words = kinds.replace(",", " ").split() if isinstance(kinds, str) else kinds
+    asked = {choice("a kind", _SPELLINGS.get(str(word).lower(), word), tuple(_KINDS)) for word in words}
+    if not asked:
+        raise InputError(f"--kinds names no kind; choose from {', '.join(_KINDS)}.")
+    return tuple(name for name in _KINDS if name in asked)
 
 
 def _find(study: Study, model: Model, goal: Goal, run: Run, method: str, write_model: File | None) -> Found:
@@ -230,12 +233,9 @@ def _involved(model: Model, sets: list[Outages], objective: int) -> tuple[Involv
     casualties = Run().map(lambda outages: model.casualties(outages, objective), sets)
     in_cascade = Counter(element for elements in casualties for element in elements)
     total = as_outage + in_cascade
-    leading = [
-        element for counts in (as_outage, in_cascade) for element, _ in counts.most_common(_INVOLVED // 2)
-    ]
-    shown = list(dict.fromkeys(leading + [element for element, _ in total.most_common(_INVOLVED)]))[
-        :_INVOLVED
-    ]
+    half = _INVOLVED // 2
+    leading = as_outage.most_common(half) + in_cascade.most_common(half) + total.most_common(_INVOLVED)
+    shown = list(dict(leading))[:_INVOLVED]
     catalog = model.catalog
     return tuple(
         Involvement(catalog.identifier(e), catalog.label(e), as_outage[e], in_cascade[e])

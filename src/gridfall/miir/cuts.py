@@ -11,6 +11,8 @@ from gridfall.miir.dependencies import Dependencies
 from gridfall.search.protocol import Outages
 
 Cut = frozenset[int]
+_LARGEST = 8
+"""The search builds larger sets from these."""
 
 
 def priority_cuts(graph: Dependencies, k: int, allowed: Bools, alone: Floats) -> list[Outages]:
@@ -18,6 +20,7 @@ def priority_cuts(graph: Dependencies, k: int, allowed: Bools, alone: Floats) ->
 
     An entity's cuts are itself, those of its source, and the unions of one cut for each of its terms.
     """
+    k = min(k, _LARGEST)
     per_size = 4 if len(graph.order) < 20_000 else 2
     worth, source, may_fail = alone.tolist(), graph.source.tolist(), allowed.tolist()
     has_terms = (np.diff(graph.term_start) > 0).tolist()

@@ -15,6 +15,8 @@ from gridfall.settings import OVERLOAD_MW, Settings
 _NO_DEMAND_MW = 1e-5
 """What a power flow's tolerance leaves at a bus without demand."""
 _FAR_MW = 1e9
+_FEW_NODES = 3000
+"""Up to this size, what lies downstream of each node fits in memory."""
 
 
 class Flows(NamedTuple):
@@ -100,13 +102,14 @@ def flows_of(network: Network, depth: Ints, settings: Settings) -> Flows:
 
 
 def ceilings_mw(graph: Flows) -> Floats:
-    """The most that each arc or node can ever carry: all the positive demand downstream of it."""
-    most_mw, reached = np.zeros(len(graph.share)), dict[int, set[int]]()
+    """The most that each node can ever need: the positive demand downstream of it, or in all."""
     demand_mw = graph.demand_mw.clip(min=0.0)
+    if len(graph.order) > _FEW_NODES:
+        return np.full(len(demand_mw), demand_mw.sum())
+    most_mw, reached = np.zeros(len(demand_mw)), dict[int, set[int]]()
     for node in graph.order[::-1].tolist():
         arcs = graph.out_arc[graph.out_start[node] : graph.out_start[node + 1]]
         arcs = arcs[graph.share[arcs] > 0]
-        most_mw[arcs] = most_mw[graph.target[arcs]]
         reached[node] = {node}.union(*(reached[bus] for bus in graph.target[arcs].tolist()))
         most_mw[node] = demand_mw[list(reached[node])].sum()
     return most_mw

@@ -126,6 +126,8 @@ def _by_forces(graph: Any) -> Complexes:
         inward = np.pi * 2 / (1 + _WIDE) * (places.real + 1j * _WIDE * places.imag)
         places = solved(factor, inertia * places + _repulsion(places) - 0.6 * inward)
         places += _elbow_room(places, 0.7)
+    for _ in range(10):
+        places += _elbow_room(places, 0.5)
     return places
 
 

@@ -14,7 +14,6 @@ from gridfall.search.protocol import MW_TOLERANCE, Damage, Found, Goal, Model, O
 from gridfall.search.run import Run
 from gridfall.search.subsets import set_count
 
-_ALWAYS_SETTLED = 16
 _SETTLE_ALL = 150
 """With no more sets than this, all are settled, and the largest of their bounds is the list's."""
 _BOOKKEEPING_US = 1.5
@@ -26,7 +25,7 @@ _IDLE_ROUNDS = 2
 def search(model: Model, goal: Goal, run: Run, seeds: Iterable[Outages] = ()) -> Found:
     """`seeds` are sets of up to k candidates to start from, beside the model's own.
 
-    The list is never worse than the first few seeds, even if the run is stopped at once.
+    The list is never worse than the first k seeds, even if the run is stopped at once.
     """
     return search_in(Ledger(model, goal, run), list(seeds))
 
@@ -34,8 +33,9 @@ def search(model: Model, goal: Goal, run: Run, seeds: Iterable[Outages] = ()) ->
 def search_in(ledger: Ledger, seeds: list[Outages]) -> Found:
     """The same, for a caller that goes on with the ledger."""
     model, goal, run = ledger.model, ledger.goal, ledger.run
-    ledger.add(seeds[:_ALWAYS_SETTLED], run=Run())
-    ledger.add(seeds[_ALWAYS_SETTLED:])
+    rivals = seeds[: goal.k]
+    ledger.add(rivals, run=Run())
+    ledger.add(seeds[goal.k :])
     singles = score_singles(ledger)
     size = affordable_size(ledger, goal.effort_us)
     if size < goal.k:
@@ -44,12 +44,12 @@ def search_in(ledger: Ledger, seeds: list[Outages]) -> Found:
     largest = score_all(ledger, singles, size)
     if size < goal.k or largest is None:
         _Beam(ledger, size).widen()
-        return ledger.found(also=seeds[:_ALWAYS_SETTLED])
+        return ledger.found(also=rivals)
     ledger.is_complete = True
     if not model.leaves_choices:
         return ledger.found(largest)
     if set_count(len(goal.candidates), goal.k) > _SETTLE_ALL or model.score_is_final:
-        return ledger.found(also=seeds[:_ALWAYS_SETTLED])
+        return ledger.found(also=rivals)
     every = [s for size in range(goal.k) for s in combinations(goal.candidates.tolist(), size + 1)]
     damages = ledger.settled(every)
     return ledger.found(max(damage.upper_bound for damage in damages), also=every)
@@ -69,7 +69,7 @@ class _Beam:
         self._partners: dict[Outages, Ints] = {}
 
     def widen(self) -> None:
-        """The first round always runs, so that every size is reached whatever the effort."""
+        """The first round may spend twice the effort, so that it reaches every size."""
         width, idle = 1, 0
         listed: list[tuple[Outages, Damage]] = []
         while idle < _IDLE_ROUNDS + (width <= 16) and not self._spent(width):
@@ -84,7 +84,7 @@ class _Beam:
     def _spent(self, width: int) -> bool:
         part = (self._ledger.work_us - self._start_us) / self._goal.effort_us
         self._ledger.run.report("Searching", part)
-        return (part >= 1 and width > 1) or self._ledger.run.should_stop()
+        return part >= (1 if width > 1 else 2) or self._ledger.run.should_stop()
 
     def _grow(self, size: int, width: int) -> None:
         ledger = self._ledger
@@ -140,7 +140,8 @@ class _Beam:
         places = np.sort(np.unique(tags, return_index=True)[1])
         places = places[(np.diff(rows[places], axis=1) > 0).all(axis=1)]
         places = places[np.array([tag not in self._seen for tag in tags[places].tolist()], dtype=np.bool_)]
-        places = places[: max(int(self._goal.effort_us / (2 + self._goal.k) / ledger.mean_us(rows.shape[1])), 16)]
+        affordable = self._goal.effort_us / (2 + self._goal.k) / ledger.mean_us(rows.shape[1])
+        places = places[: max(int(affordable), 16)]
         self._seen.update(tags[places].tolist())
         scores = ledger.score(rows[places])
         places = places[: len(scores)]
