@@ -17,7 +17,7 @@ _COMMANDS = (("case39", 2, 1.5, None, 5), ("case2383wp", 5, 10, 500, 2), ("case_
 _SEARCHED = (
     *("case9", "case14", "case24_ieee_rts", "case30", "case39", "case57", "case118", "case145", "case300"),
     *("case2383wp", "case_RTS_GMLC", "case89pegase", "case_ACTIVSg500", "case1354pegase", "case1888rte"),
-    "case_ACTIVSg2000",
+    *("case1951rte", "case_ACTIVSg2000"),
 )
 
 

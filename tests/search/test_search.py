@@ -51,6 +51,21 @@ def test_it_finds_all_four_infeeds_of_a_city_among_many_decoys(model):
 
 
 @pytest.mark.parametrize(
+    ("case", "objective", "buses"),
+    [
+        ("case1951rte", ENTITIES, (891, 1271, 1281, 1282)),
+        ("case1354pegase", MW, (5658, 5837, 7905, 8347, 8931)),
+    ],
+)
+def test_it_joins_a_cut_that_the_worst_smaller_sets_crowd_out(case, objective, buses):
+    study = Study(case)
+    twin, candidates = plain.Logic(study.network), np.flatnonzero(study.catalog.kind != Kind.TIE)
+    known = twin.damage(twin.cascade(study.catalog.find_all(f"bus:{bus}" for bus in buses)))[objective]
+    found = search(study.logic, Goal(len(buses), 10, objective, candidates), Run())
+    assert found.ranked[0][1][objective] >= known - 1e-4
+
+
+@pytest.mark.parametrize(
     ("case", "k", "options"),
     [
         ("case39", 3, {"kinds": "line"}),

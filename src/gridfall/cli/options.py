@@ -31,7 +31,12 @@ Check = Annotated[
     str, flag("--check", "dc|ac|none", "The power flow cascade beside a miir or logic list. Default: dc.")
 ]
 TimeLimit = Annotated[
-    float | None, flag("--time-limit", "SECONDS", "Then give the best so far. Default for exact and mip: 60.")
+    float | None,
+    flag(
+        "--time-limit",
+        "SECONDS",
+        "Then give the best so far. Default for exact and mip: 60, or none with a checkpoint or scheduler.",
+    ),
 ]
 Seed = Annotated[int, flag("--seed", "N", "For the random part of a dc or ac search. Default: 0.")]
 WriteModel = Annotated[

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridfall.arrays import Floats, Ints
 from gridfall.search.exhaustive import affordable_size, score_all, score_singles
-from gridfall.search.ledger import Ledger
+from gridfall.search.ledger import Ledger, Valued
 from gridfall.search.protocol import MW_TOLERANCE, Damage, Found, Goal, Model, Outages, as_outages, as_rows
 from gridfall.search.run import Run
 from gridfall.search.subsets import set_count
@@ -38,12 +38,13 @@ def search_in(ledger: Ledger, seeds: list[Outages]) -> Found:
     ledger.add(seeds[goal.k :])
     singles = score_singles(ledger)
     size = affordable_size(ledger, goal.effort_us)
+    blocks: dict[int, Valued] = {}
     if size < goal.k:
-        ledger.add(model.seeds(goal, run))
+        blocks = ledger.add(model.seeds(goal, run))
         size = affordable_size(ledger, goal.effort_us / 6)
     largest = score_all(ledger, singles, size)
     if size < goal.k or largest is None:
-        _Beam(ledger, size).widen()
+        _Beam(ledger, size, blocks).widen()
         return ledger.found(also=rivals)
     ledger.is_complete = True
     if not model.leaves_choices:
@@ -55,11 +56,18 @@ def search_in(ledger: Ledger, seeds: list[Outages]) -> Found:
     return ledger.found(max(damage.upper_bound for damage in damages), also=every)
 
 
-class _Beam:
-    """Grows the worst sets of each size by one element or by another bad set, and swaps members out."""
+def _joined(one: Valued, other: Valued) -> Valued:
+    """Each set of one with each of the other, and the larger of their two values."""
+    rows = np.hstack((np.repeat(one[0], len(other[0]), axis=0), np.tile(other[0], (len(one[0]), 1))))
+    return rows, np.maximum.outer(one[1], other[1]).ravel()
 
-    def __init__(self, ledger: Ledger, complete_size: int) -> None:
-        self._ledger, self._goal = ledger, ledger.goal
+
+class _Beam:
+    """Grows the worst sets of each size by one element, a bad set or a seed, and swaps members out."""
+
+    def __init__(self, ledger: Ledger, complete_size: int, blocks: dict[int, Valued]) -> None:
+        """`blocks` are the model's seeds. The worst sets of a size are often all alike; these are not."""
+        self._ledger, self._goal, self._blocks = ledger, ledger.goal, blocks
         self._complete_size = complete_size
         self._start_us = ledger.work_us
         self._allowed = np.zeros(len(ledger.model.catalog), dtype=np.bool_)
@@ -91,6 +99,10 @@ class _Beam:
         proposals = [self._extended(*ledger.best(size - 1, width), 1, width)]
         for block in range(2, min(size // 2, 5) + 1):
             proposals.append(self._extended(*ledger.best(size - block, width), block, width))
+        for block, (rows, values) in self._blocks.items():
+            if 1 < block < size:
+                seeds = rows[: 16 * width], values[: 16 * width]
+                proposals.append(_joined(ledger.best(size - block, 1 + width // 2), seeds))
         self._try(*(np.concatenate(parts) for parts in zip(*proposals, strict=True)))
 
     def _swap(self, width: int) -> None:
@@ -112,11 +124,10 @@ class _Beam:
                     ledger.note(rows, scores)
                     self._try(*self._extended(rows, values, dropped, width))
 
-    def _extended(self, rows: Ints, values: Floats, block: int, width: int) -> tuple[Ints, Floats]:
+    def _extended(self, rows: Ints, values: Floats, block: int, width: int) -> Valued:
         """Each row with `block` more elements, and the value that it must exceed to be worth keeping."""
-        additions, own = self._ledger.best(block, 16 + 4 * width)
-        grown = [np.hstack((np.repeat(rows, len(own), axis=0), np.tile(additions, (len(rows), 1))))]
-        floors = [np.maximum.outer(values, own).ravel()]
+        joined = _joined((rows, values), self._ledger.best(block, 16 + 4 * width))
+        grown, floors = [joined[0]], [joined[1]]
         if block == 1:
             for row, value in zip(rows, values, strict=True):
                 partners = self._partners_of(as_outages(row))[: 24 + 8 * width]

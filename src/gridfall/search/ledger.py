@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from gridfall.search.protocol import (
     everything,
 )
 from gridfall.search.run import Run, core_count
+
+Valued: TypeAlias = tuple[Ints, Floats]
+"""Sets of one size as rows, and a value under the objective for each."""
 
 _KEPT = 4000
 """Of each size, beyond four for each place in the list."""
@@ -125,8 +129,9 @@ class Ledger:
         order = order[fresh][:room]
         self._kept[size] = rows[order], scores[order]
 
-    def add(self, sets: Iterable[Outages], run: Run | None = None) -> None:
-        """Score and keep sets of any sizes."""
+    def add(self, sets: Iterable[Outages], run: Run | None = None) -> dict[int, Valued]:
+        """Score and keep sets of any sizes. Returns them by size, as `best` does."""
+        added: dict[int, Valued] = {}
         by_size: dict[int, list[Outages]] = {}
         for outages in dict.fromkeys(sets):
             by_size.setdefault(len(outages), []).append(outages)
@@ -134,8 +139,11 @@ class Ledger:
             rows = as_rows(by_size[size])
             scores = self.score(rows, run=run)
             self.note(rows[: len(scores)], scores)
+            order = np.argsort(-scores[:, self.goal.objective], kind="stable")
+            added[size] = rows[order], scores[order, self.goal.objective]
+        return added
 
-    def best(self, size: int, count: int) -> tuple[Ints, Floats]:
+    def best(self, size: int, count: int) -> Valued:
         """The worst sets of that size, worst first, and their values under the objective."""
         rows, scores = self._kept.get(size, (np.zeros((0, size), dtype=np.int64), np.zeros((0, 3))))
         return rows[:count], scores[:count, self.goal.objective]
