@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -5,6 +7,7 @@ from hypothesis import strategies as st
 
 import gridfall
 from gridfall.flow.ac import solve_ac
+from gridfall.grid import Regulators
 from gridfall.io.cases import named_cases
 from gridfall.physics.ac_model import AcModel
 from gridfall.search.protocol import MW, as_rows
@@ -114,3 +117,16 @@ def test_the_screen_lists_only_new_voltage_violations():
     assert (row.status, [v.bus for v in row.voltage_violations]) == ("voltage", ["bus:2"])
     assert ac("case39", "line:10").voltage_violations
     assert gridfall.screen("case39", ["line:10"], model="ac")[0].voltage_violations == ()
+
+
+@pytest.mark.parametrize("most_mvar", [999.0, 15.0])
+def test_a_var_compensator_holds_its_voltage_as_far_as_it_can(most_mvar):
+    device = Regulators(np.array([1]), np.array([1.0]), np.array([-most_mvar]), np.array([most_mvar]))
+    model = AcModel(replace(long_lines(80), regulators=device), Settings())
+    vm_pu = model.first_state(as_rows([(model.catalog.first_line,)]))[1][0][-1]
+    # Over one lossless line from 1 pu: v^4 - (1 + 2 q x) v^2 + x^2 (p^2 + q^2) = 0.
+    # To hold 1 pu takes 16.7 Mvar.
+    p, q, x = 0.8, most_mvar / 100, 0.5
+    assert vm_pu == pytest.approx(
+        min(1, np.roots([1, 0, -1 - 2 * q * x, 0, x**2 * (p**2 + q**2)]).real.max())
+    )

@@ -33,6 +33,8 @@ class AcSystem(NamedTuple):
     """Each unit's reactive output where it does not regulate. Its limits follow."""
     min_pu: Floats
     max_pu: Floats
+    regulator_pu: Floats
+    """By bus: the voltage that its regulators hold where no unit does, or zero; and their reactive limits."""
     intact_pu: Complexes
     intact_loss_mw: Floats
     iteration_operations: float
@@ -150,6 +152,11 @@ def _pose(system: System, ac: AcSystem, state: State, own: AcState, count: int) 
         bus = problem.buses[member]
         if problem.held[bus]:
             problem.voltage_pu[bus] *= ac.set_pu[bus] / _size(problem.voltage_pu[bus])
+        elif ac.regulator_pu[bus, 0] > 0.0:
+            problem.held[bus] = True
+            problem.voltage_pu[bus] *= ac.regulator_pu[bus, 0] / _size(problem.voltage_pu[bus])
+            own.min_pu[bus] = problem.wanted_pu[bus].imag + ac.regulator_pu[bus, 1]
+            own.max_pu[bus] = problem.wanted_pu[bus].imag + ac.regulator_pu[bus, 2]
     return slack
 
 

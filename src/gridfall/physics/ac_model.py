@@ -8,7 +8,7 @@ from typing import Final
 
 import numpy as np
 
-from gridfall.arrays import Floats, Ints
+from gridfall.arrays import Floats, Ints, sum_by
 from gridfall.errors import PowerFlowError
 from gridfall.flow.admittance import line_admittance
 from gridfall.flow.islands import Islands, find_islands, live_lines
@@ -49,6 +49,7 @@ class AcModel(PowerFlowModel):
         if self._converges():
             return ()
         self._ac.min_pu[:], self._ac.max_pu[:] = -np.inf, np.inf
+        self._ac.regulator_pu[:, 1:] = -np.inf, np.inf
         if self._converges():
             return ("The intact grid has no AC solution within the reactive limits, so they are ignored.",)
         raise PowerFlowError(
@@ -116,6 +117,10 @@ def _ac_system(grid: Grid, islands: Islands, system: System) -> AcSystem:
     stored_pu = np.where(buses.vm_pu > 0, buses.vm_pu, 1.0)
     set_pu, setting = stored_pu.copy(), units.in_service & (units.vm_set_pu > 0)
     set_pu[units.bus_index[setting]] = units.vm_set_pu[setting]
+    devices, regulator_pu = grid.regulators, np.zeros((len(buses), 3))
+    regulator_pu[devices.bus_index, 0] = devices.vm_set_pu
+    for column, mvar in ((1, devices.min_mvar), (2, devices.max_mvar)):
+        regulator_pu[:, column] = sum_by(devices.bus_index, mvar, len(buses)) / base_mva
     column_sizes = np.diff(system.pattern.start).astype(np.float64)
     return AcSystem(
         circuit=circuit,
@@ -127,6 +132,7 @@ def _ac_system(grid: Grid, islands: Islands, system: System) -> AcSystem:
         output_pu=units.output_mvar / base_mva,
         min_pu=units.min_mvar / base_mva,
         max_pu=units.max_mvar / base_mva,
+        regulator_pu=regulator_pu[order],
         intact_pu=(stored_pu * np.exp(1j * np.radians(buses.va_deg)))[order],
         intact_loss_mw=buses.shunt_mw[order],
         iteration_operations=float(np.mean(40 + 10 * column_sizes + 2 * column_sizes**2)),
