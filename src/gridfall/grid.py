@@ -159,6 +159,8 @@ class Grid:
     """The numbers of the buses on a boundary, at which lines to a neighbour end."""
     unmerged_numbers: tuple[int, ...] = ()
     """Where buses were merged, the numbers of all buses in the file's order."""
+    balancing_units: tuple[int, ...] = ()
+    """Rows of units that have no schedule, but make what the others leave: external grids."""
 
     @cached_property
     def _bus_rows(self) -> dict[int, int]:

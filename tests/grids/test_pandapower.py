@@ -48,6 +48,7 @@ def test_buses_go_by_index_and_elements_by_name():
     assert grid.lines.name[:2] == ("North 1", "line 1")
     assert grid.lines.rate_a_mva[0] == pytest.approx(3**0.5 * 110 * 0.6 * 2 * 0.9)
     assert grid.generators.name == ("ext_grid 0", "gen 0", "sgen 0", "storage 0")
+    assert grid.balancing_units == (0,)
     assert bus_row(grid, 13) == bus_row(grid, 12)
 
 

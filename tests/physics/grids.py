@@ -63,6 +63,13 @@ def random_grid(seed, *, buses=10, awkward=True, slack=(0.95, 3.0)):
     return replace(grid, lines=replace(grid.lines, rate_a_mva=ratings * (random.random(len(ends)) < 0.9)))
 
 
+def with_external_grid(grid, max_mw=np.inf):
+    """The first unit, which is at a slack bus, as pandapower's ext_grid."""
+    units, first = grid.generators, np.arange(len(grid.generators)) == 0
+    units = replace(units, output_mw=units.output_mw * ~first, max_mw=np.where(first, max_mw, units.max_mw))
+    return replace(grid, generators=units, balancing_units=(0,))
+
+
 def elements_of(model):
     return np.flatnonzero(model.catalog.exists)
 

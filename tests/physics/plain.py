@@ -20,7 +20,9 @@ class PlainDc:
         self.bus_of = units.bus_index
         self.consumed = np.maximum(-units.output_mw, 0) * units.in_service
         self.output = np.maximum(units.output_mw, 0) * units.in_service
-        self.top = np.maximum(units.max_mw, self.output)
+        self.top = np.maximum(np.minimum(units.max_mw, 1e7), self.output)
+        self.bottom = np.zeros(len(units))
+        self.bottom[[u for u in grid.balancing_units if self.top[u] == 1e7]] = -np.inf
         self.ramp = np.maximum(1, self.settings.ramp * self.top)
         consumed = np.bincount(self.bus_of, self.consumed, len(buses))
         self.demand = buses.demand_mw + buses.shunt_mw + consumed
@@ -37,7 +39,10 @@ class PlainDc:
         for island in self.islands():
             units = self.units(island)
             gap = self.demand[island].sum() - self.output[units].sum()
-            self.move(units, gap, self.top if gap > 0 else 0 * self.top)
+            if external := [u for u in units if u in self.grid.balancing_units]:
+                self.output[external[0]] += gap
+            else:
+                self.move(units, gap, self.top if gap > 0 else 0 * self.top)
 
     def lines(self):
         return [m for m in np.flatnonzero(self.grid.lines.in_service) if ("line", m) not in self.failed]
@@ -85,6 +90,9 @@ class PlainDc:
             return demand - self.output[units].sum()
 
         if units and abs(gap()) <= TINY:
+            return
+        if self.bottom[units].any():
+            self.move(units, gap(), self.top if gap() > 0 else self.bottom)
             return
         if not units or demand <= TINY:
             self.fail_buses(island)

@@ -16,7 +16,7 @@ from gridfall.search.run import Run
 from gridfall.settings import Settings
 from tests.flow.peer import pypower_case
 from tests.grids.cases import branch, bus, gen, pypower_mw
-from tests.physics.grids import elements_of, grid_of, random_grid, random_outages
+from tests.physics.grids import elements_of, grid_of, random_grid, random_outages, with_external_grid
 from tests.physics.plain import PlainDc, located
 
 SEEDS = st.integers(0, 10**9)
@@ -30,10 +30,14 @@ def trips(cascade):
     return [event for event in cascade.events if event.cause == "overload"]
 
 
-@settings(max_examples=300)
-@given(SEEDS, st.sampled_from([Settings(), Settings(ramp=0.4, relay_time=4, horizon=20), Settings(ramp=0)]))
+@settings(max_examples=400)
+@given(
+    SEEDS, st.sampled_from([Settings(), Settings(ramp=0.4, relay_time=4, horizon=20), Settings(ramp=0), None])
+)
 def test_the_kernel_follows_the_plain_rules(seed, options):
     grid = random_grid(seed)
+    if options is None:
+        grid, options = with_external_grid(grid), Settings()
     model = DcModel(grid, options)
     outages = random_outages(model, seed)
     named = located(model.catalog, outages)
@@ -176,3 +180,27 @@ def test_scores_do_not_depend_on_order_thread_or_process():
     assert np.array_equal(model.score(sets[::-1], MW)[::-1], scores)
     assert np.array_equal(np.vstack([*Run().map(lambda row: model.score(row[None], MW), sets)]), scores)
     assert np.array_equal(pickle.loads(pickle.dumps(model)).score(sets, MW), scores)
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+def test_a_unit_without_a_bound_follows_any_change(model):
+    buses = [bus(1, 3), bus(2, mw=50), bus(3, mw=5)]
+    grid = grid_of(buses, [gen(1, 55, p_max=np.inf)], [branch(1, 2), branch(1, 3)])
+    assert [gridfall.simulate(grid, [line], model=model).lost_mw for line in ("line:1", "line:2")] == [50, 5]
+
+
+@pytest.mark.parametrize("max_mw", [np.inf, 500.0])
+@pytest.mark.parametrize("local_mw", [10.0, 200.0])
+def test_an_external_grid_takes_what_the_schedule_leaves(local_mw, max_mw):
+    grid = grid_of([bus(1, 3), bus(2, 2, mw=150)], [gen(1), gen(2, local_mw)], [branch(1, 2)])
+    model = DcModel(with_external_grid(grid, max_mw), Settings())
+    assert model.flow_mw == pytest.approx([150 - local_mw])
+    assert not any("moved" in warning for warning in model.warnings)
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+def test_an_external_grid_takes_the_surplus_of_a_lost_load(model):
+    buses = [bus(1, 3), bus(2, 2), bus(3, mw=40)]
+    grid = with_external_grid(grid_of(buses, [gen(1), gen(2, 30, p_max=30)], [branch(1, 2), branch(2, 3)]))
+    cascade = gridfall.simulate(grid, ["line:2"], model=model)
+    assert ([event.entity for event in cascade.events], cascade.lost_mw) == (["line:2", "bus:3"], 40)

@@ -16,7 +16,7 @@ from gridfall.search.protocol import ENTITIES, MW, Goal
 from gridfall.search.run import Run
 from gridfall.settings import Settings
 from tests.physics.brute import brute_force
-from tests.physics.grids import goal_for, random_grid
+from tests.physics.grids import goal_for, random_grid, with_external_grid
 
 
 def sweep_of(model):
@@ -46,6 +46,13 @@ def cleared_share(model):
 @given(st.integers(0, 10**9), st.sampled_from([0.05, 0.5]), st.sampled_from([(1.0, 3.0), (2.0, 8.0)]))
 def test_the_screen_clears_no_pair_that_overloads_or_loses_more(seed, ramp, slack):
     cleared_share(DcModel(random_grid(seed, buses=20, slack=slack), Settings(ramp=ramp)))
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**9), st.sampled_from([np.inf, 300.0]))
+def test_the_screen_holds_beside_an_external_grid(seed, max_mw):
+    grid = with_external_grid(random_grid(seed, buses=20, slack=(2.0, 8.0)), max_mw)
+    cleared_share(DcModel(grid, Settings()))
 
 
 @pytest.mark.parametrize("name", ["case30", "case_RTS_GMLC", "case89pegase", "case_ACTIVSg200"])

@@ -33,19 +33,24 @@ def _rebalance(system: System, state: State, root: int) -> None:
         if supply.island[bus] == root:
             demand_mw += supply.served[bus] * supply.demand_mw[bus]
     count = live_units(units, supply, record, root)
-    generation_mw = 0.0
+    generation_mw, can_export = 0.0, False
     for member in range(count):
         unit = supply.members[member]
         supply.before_mw[unit] = supply.output_mw[unit]
         generation_mw += supply.output_mw[unit]
+        can_export |= units.min_mw[unit] < 0.0
     record.tally[OPERATIONS] += 2 * root + 4 * len(units.bus)
     if count > 0 and abs(generation_mw - demand_mw) <= BALANCED_MW:
         return
 
     surplus_mw = -demand_mw
-    if count > 0 and demand_mw > BALANCED_MW:
+    if count > 0 and (demand_mw > BALANCED_MW or can_export):
         surplus_mw = ramp(units, supply, count, generation_mw - demand_mw)
-        if surplus_mw > BALANCED_MW:
+        if can_export and abs(surplus_mw) <= BALANCED_MW:
+            return
+        if demand_mw <= BALANCED_MW:
+            surplus_mw = -demand_mw
+        elif surplus_mw > BALANCED_MW:
             while surplus_mw > BALANCED_MW:
                 surplus_mw -= _trip_smallest(supply, record, count)
                 count -= 1
@@ -79,7 +84,7 @@ def ramp(units: Units, supply: Supply, count: int, surplus_mw: float) -> float:
         for member in range(count):
             unit = supply.members[member]
             ramp_mw, before_mw, now_mw = units.ramp_mw[unit], supply.before_mw[unit], supply.output_mw[unit]
-            bound_mw = units.max_mw[unit] if sign > 0.0 else 0.0
+            bound_mw = units.max_mw[unit] if sign > 0.0 else units.min_mw[unit]
             room_mw = min(sign * (bound_mw - now_mw), sign * (before_mw - now_mw) + ramp_mw)
             move_mw = max(min(step * ramp_mw, room_mw), 0.0)
             supply.output_mw[unit] += sign * move_mw

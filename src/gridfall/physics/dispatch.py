@@ -7,9 +7,10 @@ from typing import Final
 import numpy as np
 
 from gridfall.arrays import Floats
+from gridfall.flow.dc import solve_dc
 from gridfall.flow.islands import Islands
 from gridfall.grid import Grid
-from gridfall.physics.layout import MIN_RAMP_MW, Dispatch, scheduled
+from gridfall.physics.layout import MIN_RAMP_MW, Dispatch, balances, scheduled
 from gridfall.settings import OVERLOAD_MW, Settings
 
 _NOTABLE_PART: Final = 0.1
@@ -19,6 +20,9 @@ _NOTABLE_PART: Final = 0.1
 def balanced(grid: Grid, settings: Settings, islands: Islands) -> tuple[Dispatch, tuple[str, ...]]:
     """Units move as in a rebalance, but as far as their bounds. The slack bus makes up what they cannot."""
     demand_mw, output_mw, max_mw = dispatch = scheduled(grid)
+    if (free := balances(grid)).any():
+        output_mw[free] = solve_dc(grid).output_mw[free]
+        max_mw[free] = np.maximum(max_mw, output_mw)[free]
     ramp_mw = np.maximum(settings.ramp * max_mw, MIN_RAMP_MW)
     unit_bus, warnings = grid.generators.bus_index, []
     for island in range(islands.of_bus.max() + 1):
@@ -28,7 +32,7 @@ def balanced(grid: Grid, settings: Settings, islands: Islands) -> tuple[Dispatch
         if wanted_mw > planned_mw:
             output_mw[units] += moves_mw(wanted_mw - planned_mw, ramp_mw[units], (max_mw - output_mw)[units])
         else:
-            output_mw[units] -= moves_mw(planned_mw - wanted_mw, ramp_mw[units], output_mw[units])
+            output_mw[units] -= moves_mw(planned_mw - wanted_mw, ramp_mw[units], output_mw[units].clip(min=0))
 
         slack, short_mw = int((inside & islands.slack).argmax()), wanted_mw - output_mw[units].sum()
         at_slack = units[unit_bus[units] == slack][:1]

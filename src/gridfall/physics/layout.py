@@ -15,6 +15,8 @@ from gridfall.physics.topology import analyse, indices
 from gridfall.settings import Settings
 
 MIN_RAMP_MW: Final = 1.0
+UNBOUNDED_MW: Final = 1e7
+"""Stands for any larger Pmax. Beside such a unit's ramp, all others vanish."""
 _DETUNING: Final = 1e-9
 """Negative susceptances are this part larger, so that none cancels a positive one to an exact zero."""
 
@@ -36,12 +38,16 @@ def can_generate(grid: Grid) -> Bools:
     return grid.generators.in_service & (grid.generators.output_mw >= 0)
 
 
+def balances(grid: Grid) -> Bools:
+    return np.isin(np.arange(len(grid.generators)), grid.balancing_units) & can_generate(grid)
+
+
 def scheduled(grid: Grid) -> Dispatch:
     """The case's own dispatch. No unit's bound is below its output, and none is infinite."""
     units, able = grid.generators, can_generate(grid)
     demand_mw = fixed_demand_mva(grid).real + grid.buses.shunt_mw
     demand_mw += sum_by(units.bus_index, consumed_mw(grid), len(demand_mw))
-    max_mw = np.where(np.isfinite(units.max_mw), units.max_mw, np.abs(demand_mw).sum())
+    max_mw = np.minimum(units.max_mw, UNBOUNDED_MW)
     return Dispatch(
         demand_mw, able * units.output_mw, np.where(able, np.maximum(max_mw, units.output_mw), -1)
     )
@@ -54,6 +60,7 @@ def lay_out(grid: Grid, settings: Settings, islands: Islands, dispatch: Dispatch
     units = Units(
         indices(place[grid.generators.bus_index]),
         dispatch.max_mw.astype(np.float64),
+        np.where(balances(grid) & (dispatch.max_mw >= UNBOUNDED_MW), -UNBOUNDED_MW, 0.0),
         np.maximum(settings.ramp * dispatch.max_mw, MIN_RAMP_MW),
         consumed_mw(grid),
     )

@@ -149,7 +149,7 @@ def _tile(model: DcModel, prints: Footprints, begin: int, end: int) -> Tile:
     gone = model.state.record.failed[catalog.first_line : catalog.first_generator]
     board = new_board(own + starts[end] - starts[begin], 2 * own, model.flow_mw, model.limit_mw, gone)
     output_mw = model.intact.output_mw
-    ramp_mw = model.system.units.ramp_mw * (output_mw > 0)
+    ramp_mw = model.system.units.ramp_mw * (output_mw > model.system.units.min_mw)
     return Tile(
         prints=prints,
         begin=begin,

@@ -254,7 +254,7 @@ def _next_to_move(units: Units, supply: Supply, count: int) -> tuple[int, float]
         if highest > 0.0:
             moves, room = raised > highest - _SAME_PART, highest - raised
         else:
-            room = min(supply.output_mw[unit] / units.ramp_mw[unit], 1.0 + raised)
+            room = min((supply.output_mw[unit] - units.min_mw[unit]) / units.ramp_mw[unit], 1.0 + raised)
             moves = room > _SAME_PART
         if room > _SAME_PART:
             step = min(step, room)

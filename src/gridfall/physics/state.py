@@ -27,6 +27,8 @@ class Units(NamedTuple):
     bus: Indices
     max_mw: Floats
     """Negative for a unit that cannot generate: one that is out of service, or scheduled to consume."""
+    min_mw: Floats
+    """Zero, except for an external grid that takes any surplus."""
     ramp_mw: Floats
     consumed_mw: Floats
 

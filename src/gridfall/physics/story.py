@@ -69,7 +69,7 @@ def _event(model: PowerFlowModel, row: list[float], tallies: Floats) -> Event:
 
 def _steps(model: PowerFlowModel, log: Floats, tallies: Floats) -> tuple[Step, ...]:
     """Lost generation is what the failed units produced in the intact grid."""
-    output_mw = np.concatenate((np.zeros(model.catalog.first_generator), model.intact.output_mw))
+    output_mw = np.concatenate((np.zeros(model.catalog.first_generator), model.intact.output_mw.clip(min=0)))
     gone_mw = np.concatenate(([0.0], np.cumsum(output_mw[log[:, ELEMENT].astype(np.int64)])))
     return tuple(
         Step(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from gridfall.grid import BusType, Grid
@@ -29,7 +30,9 @@ def to_grid(network: Mapping[str, Any], file: str) -> Grid:
     _add_shunts(draft, tables)
     add_branches(draft, tables)
     _add_devices(draft, tables)
-    return draft.finish()
+    first_gen = len(tables["ext_grid"])
+    slack_gens = [row for row, gen in enumerate(tables["gen"], first_gen) if gen.number("slack", 0.0)]
+    return replace(draft.finish(), balancing_units=(*range(first_gen), *slack_gens))
 
 
 def _bus(record: Record, place: Record | None, result: Record | None) -> Bus:
