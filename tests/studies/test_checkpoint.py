@@ -1,7 +1,6 @@
 import json
 import threading
 from dataclasses import replace
-from importlib.metadata import version
 
 import pytest
 
@@ -74,7 +73,7 @@ def test_a_block_may_use_map_without_waiting_for_its_own_thread():
 
 def test_version_1_is_read(tmp_path):
     header = {
-        **{"format": "gridfall checkpoint", "version": 1, "gridfall": version("gridfall")},
+        **{"format": "gridfall checkpoint", "version": 1, "gridfall": "0.0.1"},
         **{
             "command": "rank",
             "inputs": {"grid": fingerprint("a grid")},
@@ -97,7 +96,6 @@ def test_version_1_is_read(tmp_path):
             "other options: k was 2 and is now 3; time-step was not given and is now 1",
         ),
         (lambda text: text.replace('"version": 1', '"version": 2'), {}, "format version 2"),
-        (lambda text: text.replace('"gridfall": "', '"gridfall": "9'), {}, "made by Gridfall 9"),
         (lambda text: text.replace('"rank"', '"screen"'), {}, "made by screen, not by rank"),
         (lambda text: "mpc.bus = [", {}, "not a checkpoint"),
         (lambda text: "[" * 50_000, {}, "not a checkpoint"),

@@ -148,10 +148,6 @@ def _record(identity: list[Any], block: int, result: Floats | bytes) -> bytes:
 def _mismatch(found: dict[str, Any], wanted: dict[str, Any]) -> str:
     if found.get("version") != VERSION:
         return f"the checkpoint has format version {found.get('version')}, and this Gridfall reads {VERSION}."
-    if found.get("gridfall") != wanted["gridfall"]:
-        return (
-            f"the checkpoint was made by Gridfall {found.get('gridfall')}, and this is {wanted['gridfall']}."
-        )
     if found.get("command") != wanted["command"]:
         return f"the checkpoint was made by {found.get('command')}, not by {wanted['command']}."
     if other := [name for name, _, _ in _differences(found.get("inputs"), wanted["inputs"])]:
