@@ -128,3 +128,12 @@ def test_work_too_large_to_prove_ends_with_a_gap(method):
     ranking = gridfall.rank("case300", 2, method=method, assume_rating=1.5, time_limit=1, check="none")
     assert ranking.stopped == "time_limit" and not ranking.proven_optimal
     assert 0 < ranking[0].failed_entities < ranking.upper_bound <= ranking.entities
+
+
+def test_neither_objective_misses_what_the_other_finds():
+    study = Study.of("case118", {"assume_rating": 1.5})
+    for outages in (["gen:28", "gen:30"], ["bus:65", "bus:80"], ["bus:65", "gen:30"]):
+        by_entities, by_mw = (
+            gridfall.simulate(study, outages, objective=name) for name in ("entities", "mw")
+        )
+        assert by_entities.failed_entities >= by_mw.failed_entities and by_mw.lost_mw >= by_entities.lost_mw

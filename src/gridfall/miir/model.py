@@ -87,9 +87,21 @@ class MiirModel:
         return scores[..., ENTITIES] + scores[..., MW] / (2 * self.total_mw + 1)
 
     def worst_case(self, outages: Outages, objective: int) -> WorstCase:
-        """The best of several rules, and of the exact walk as far as a small, fixed effort takes it."""
+        """Never less than the cascade that is found for the other objective."""
         if (known := self._known.get((outages, objective))) is not None:
             return known
+        worst = self._sought(outages, objective)
+        if worst.low + SAME < worst.high and not self.score_is_final:
+            witness = self._sought(outages, MW if objective == ENTITIES else ENTITIES).witness
+            low = float(self.weight(objective)[self.course(outages, witness).failed].sum())
+            worst = WorstCase(witness, low, worst.high) if low > worst.low + SAME else worst
+        if len(self._known) > 10_000:
+            self._known.clear()
+        self._known[outages, objective] = worst
+        return worst
+
+    def _sought(self, outages: Outages, objective: int) -> WorstCase:
+        """The best of several rules, and of the exact walk as far as a small, fixed effort takes it."""
         walk = Walk(self.graph, self.weight(objective))
         low, high, _ = walk.outcomes(np.array([outages], dtype=np.int64), _SETTLE_US)[1][0].tolist()
         worst = WorstCase(Witness(), low, high)
@@ -99,9 +111,6 @@ class MiirModel:
             worst = WorstCase(Witness(rule=int(scores[3])), float(self.weight_of(scores, objective)), high)
         if worst.low + SAME < high and not self.score_is_final:
             worst = self.narrowed(worst, walk, outages, 0.0, _SETTLE_US, 12)
-        if len(self._known) > 10_000:
-            self._known.clear()
-        self._known[outages, objective] = worst
         return worst
 
     @staticmethod

@@ -14,7 +14,7 @@ from gridfall.search.protocol import MW_TOLERANCE, Damage, Found, Goal, Model, O
 from gridfall.search.run import Run
 from gridfall.search.subsets import set_count
 
-_SETTLE_ALL = 150
+_SETTLE_ALL = 300
 """With no more sets than this, all are settled, and the largest of their bounds is the list's."""
 _BOOKKEEPING_US = 1.5
 """What the beam itself spends on each set that it proposes."""
