@@ -157,6 +157,12 @@ def test_relations_fit_a_phone_and_print(opened, tmp_path):
         assert page.pdf().count(b"/Subtype /Image") >= 3
 
 
+@pytest.mark.parametrize("width", [1100, 1300])
+def test_the_list_is_not_clipped_beside_the_diagram(opened, width):
+    with opened("case39", 2, width=width) as (page, _):
+        assert page.eval_on_selector("#list .scroll", "box => box.scrollWidth - box.clientWidth") == 0
+
+
 def test_a_list_without_sets_still_shows_the_grid(opened):
     with opened("case9", 1, model="dc", kinds="line", objective="mw", ramp=1, horizon=0) as (page, ranking):
         assert len(ranking) == 0
