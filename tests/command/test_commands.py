@@ -26,7 +26,7 @@ def test_rank_prints_the_json_of_the_interface(gridfall):
 
 
 def test_the_table_shows_labels_both_views_and_the_verdict(gridfall):
-    out = gridfall("rank case9 -k 1 --kinds line --top 1").out
+    out = gridfall("rank case9 -k 1 --kinds line --top 3").out
     assert "line:7" in out and "8-2, 345 kV" in out and "Lost MW, dc" in out and "Proven" in out
 
 

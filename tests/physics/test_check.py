@@ -42,3 +42,14 @@ def test_a_check_that_cannot_run_leaves_the_list_with_a_warning():
         assert result[0].lost_mw == pytest.approx(10)
         assert result[0].check is None
         assert "The dc check could not run" in result.warnings[-1]
+
+
+def test_a_dc_list_can_be_checked_by_ac():
+    rows = [*gridfall.rank("case30", 1, model="dc", check="ac", top=2)]
+    rows += gridfall.screen("case30", rows, model="dc", check="ac")
+    assert [row.check.lost_mw for row in rows] == pytest.approx(
+        [gridfall.simulate("case30", row, model="ac").lost_mw for row in rows]
+    )
+    assert gridfall.rank("case30", 1, model="dc")[0].check is None
+    with pytest.raises(gridfall.InputError, match="ac check needs a grid"):
+        gridfall.rank("southwest", 1, check="ac")

@@ -1,12 +1,16 @@
 import csv
 import io
 import json
+import re
 
 import pytest
+from rich.text import Text
 
 import gridfall
 from gridfall.api.study import Study
 from gridfall.cli import run
+from gridfall.cli.output import rendered
+from gridfall.cli.screen import view
 from tests.grids.cases import branch, bus, gen
 from tests.physics.grids import grid_of
 
@@ -128,3 +132,19 @@ def test_a_long_table_leaves_out_what_is_secure(capsys):
     table, summary = capsys.readouterr().out.split("The table has")
     assert "secure" not in table
     assert "secure" in summary
+
+
+def test_kinds_choose_the_single_outages_and_a_data_frame_is_a_list():
+    units = gridfall.screen("case9", kinds="generator")
+    assert [row.name for row in units] == ["gen:1", "gen:2", "gen:3"]
+    assert gridfall.screen("case9", units.to_pandas()) == units
+    with pytest.raises(gridfall.InputError, match="with a list, drop it"):
+        gridfall.screen("case9", ["gen:1"], kinds="line")
+
+
+def test_a_narrow_terminal_splits_no_identifier(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    screening = gridfall.screen("case39", {"two lines": ["line:1", "line:3"]})
+    shown = Text.from_ansi(rendered(view(screening), terminal=True)).plain
+    assert max(map(len, shown.splitlines())) <= 80
+    assert {"line:1", "line:3", *screening[0].cascade[:3]} <= set(re.split(r"[\s,;]+", shown))

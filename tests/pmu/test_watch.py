@@ -427,3 +427,9 @@ def test_bad_usage(arguments, message, tmp_path, server, capsys):
     assert run([words.get(word, word) for word in arguments.split()]) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_stream_that_never_gives_a_list_is_an_error(server, channels, capsys):
+    flags = ["--pmu", server.address, "--channels", str(channels), "--updates", "1"]
+    assert run(["watch", "case9", "-k", "1", *flags, *FAST_FLAGS]) == 2
+    assert "no usable PMU data came" in capsys.readouterr().err

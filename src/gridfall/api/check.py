@@ -1,4 +1,4 @@
-"""The power flow check beside a logic or miir list."""
+"""The power flow check beside a list."""
 
 from __future__ import annotations
 
@@ -35,6 +35,8 @@ def checked(ranking: Ranking, sets: Sequence[Outages], study: Study, check: str,
         losses_mw = _losses_mw(study.model(check), sets)
         rows = (replace(row, check=Check(check, mw)) for row, mw in zip(ranking, losses_mw, strict=True))
         ranking = replace(ranking, contingencies=tuple(rows))
+        if ranking.model == "dc":
+            return ranking
         model = study.model("dc")
         assert isinstance(model, DcModel)
         alert = _alert(model, ranking, losses_mw if check == "dc" else _losses_mw(model, sets), run)

@@ -63,7 +63,8 @@ def rank(
     seconds = time_limit_s(method, time_limit, write_model)
     study = Study.of(case, options)
     cascades = study.model(model)
-    kind_names, candidates = _candidates(study, cascades, kinds, k)
+    kind_names, candidates = candidates_of(study, cascades, kinds, k)
+    is_checked = study.is_checked(cascades.name, check)
     effort_us = float(np.clip(600 * len(candidates), 5e6, 5e7))
     goal = Goal(k, top, study.objective(objective, cascades), candidates, seed, effort_us)
 
@@ -75,7 +76,7 @@ def rank(
     ):
         found = _find(study, cascades, goal, run, method, write_model)
     ranking = _ranking(study, cascades, goal, found, method, kind_names, run)
-    if check == "none" or cascades.name in PHYSICS or study.grid is None:
+    if not is_checked:
         return ranking
     from gridfall.api.check import checked
 
@@ -95,7 +96,7 @@ def time_limit_s(method: str, time_limit: float | None, write_model: File | None
     return PROOF_SECONDS if method in ("exact", "mip") else None
 
 
-def _candidates(
+def candidates_of(
     study: Study, model: Model, kinds: str | Iterable[str] | None, k: int
 ) -> tuple[tuple[str, ...], Ints]:
     catalog = model.catalog

@@ -118,7 +118,7 @@ def _command(
 
 def _beside(study: Study, paper: Study, ranking: Ranking, check: str | None) -> Model | None:
     """The model that the list is compared with: its check, or miir for a power flow list."""
-    if ranking.model in PHYSICS:
+    if ranking.model in PHYSICS and not any(row.check for row in ranking):
         return None if str(check).strip().lower() == "none" or not check else paper.miir
     return next((study.model(row.check.model) for row in ranking if row.check), None)
 

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any, Final, TypeAlias, Unpack, cast
 import numpy as np
 
 from gridfall.api.long_runs import long_run
+from gridfall.api.ranking import candidates_of
 from gridfall.api.study import PHYSICS, Case, File, Study, StudyOptions
 from gridfall.arrays import Floats
-from gridfall.catalog import Catalog, GridCatalog, Kind
+from gridfall.catalog import Catalog, GridCatalog
 from gridfall.errors import GridfallError, InputError
 from gridfall.io.lists import Entry, read_list
 from gridfall.io.lists.entries import Draft
@@ -52,6 +53,7 @@ def screen(
     *,
     model: str | None = None,
     objective: str | None = None,
+    kinds: str | Iterable[str] | None = None,
     check: str = "dc",
     time_limit: float | None = None,
     scheduler: Any = None,
@@ -60,15 +62,21 @@ def screen(
 ) -> Screening:
     """The status, first overloads and cascade of each contingency; without any, of each single outage.
 
-    `contingencies` is the path of a list, a mapping from names to outages, a sequence of outages, or a
-    ranking. One that cannot run is marked invalid. The other arguments are the flags of `gridfall screen`.
+    `contingencies` is the path of a list, a mapping from names to outages, a sequence of outages, a
+    ranking or its data frame. One that cannot run is marked invalid. The rest are the flags of the command.
     """
     check = choice("check", check or "none", (*PHYSICS, "none"))
     seconds = None if time_limit is None else number("time-limit", time_limit, above=0)
     study = Study.of(case, options)
     cascades = study.model(model)
     measure, catalog = study.objective(objective, cascades), cascades.catalog
-    entries = _entries(contingencies, catalog)
+    if contingencies is None:
+        singles = candidates_of(study, cascades, kinds, 0)[1].tolist()
+        entries: Sequence[Entry] = [Entry(catalog.identifier(element), (element,)) for element in singles]
+    elif kinds is None:
+        entries = _entries(contingencies, catalog)
+    else:
+        raise InputError("--kinds chooses among the single outages; with a list, drop it.")
     checker, warnings = _checker(study, cascades, check)
     sets = list(dict.fromkeys(entry.outages for entry in entries if entry.problem is None))
 
@@ -93,15 +101,21 @@ def screen(
     )
 
 
-def _entries(contingencies: Contingencies | None, catalog: Catalog) -> Sequence[Entry]:
-    if contingencies is None:
-        singles = np.flatnonzero(catalog.exists & (catalog.kind != Kind.TIE)).tolist()
-        return [Entry(catalog.identifier(element), (element,)) for element in singles]
+def _entries(contingencies: Contingencies, catalog: Catalog) -> Sequence[Entry]:
     if isinstance(contingencies, str | PathLike):
         return read_list(contingencies, catalog)
     if not isinstance(contingencies, Iterable):
         raise InputError(f"contingencies must be a path, a mapping or a sequence, not {contingencies!r}.")
-    named = contingencies.items() if isinstance(contingencies, Mapping) else (("", c) for c in contingencies)
+    named: Iterable[tuple[object, Given]]
+    if hasattr(contingencies, "columns"):
+        frame: Any = contingencies
+        if "outages" not in frame.columns:
+            raise InputError("a data frame of contingencies needs a column named outages.")
+        named = zip(frame.get("name", [""] * len(frame)), frame["outages"], strict=True)
+    else:
+        named = (
+            contingencies.items() if isinstance(contingencies, Mapping) else (("", c) for c in contingencies)
+        )
     return [_entry(str(name), given, place, catalog) for place, (name, given) in enumerate(named, 1)]
 
 
@@ -130,7 +144,7 @@ def _list_warnings(entries: Sequence[Entry]) -> Iterator[str]:
 
 
 def _checker(study: Study, model: Model, check: str) -> tuple[Model | None, tuple[str, ...]]:
-    if check == "none" or model.name in PHYSICS or study.grid is None:
+    if not study.is_checked(model.name, check):
         return None, ()
     try:
         return study.model(check), ()

@@ -73,7 +73,7 @@ def rank_series(
         answers = dict(sorted((place, json.loads(answer)) for place, answer in run.sweep(sweep)))
     series = _series(study.name, arguments, points, answers, run.stopped)
     series = replace(series, warnings=warnings + series.warnings)
-    return series if check == "none" or series.model in PHYSICS else _checked(series, study, points, check)
+    return _checked(series, study, points, check) if study.is_checked(series.model, check) else series
 
 
 def _points(

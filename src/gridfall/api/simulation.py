@@ -11,13 +11,14 @@ from gridfall.api.ranking import time_limit_s
 from gridfall.api.study import PHYSICS, Case, File, Study, StudyOptions
 from gridfall.errors import InputError
 from gridfall.results.cascade import Cascade
+from gridfall.results.ranking import Contingency
 from gridfall.search.run import Run
 from gridfall.settings import choice
 
 
 def simulate(
     case: Case | Study,
-    outages: str | Iterable[str] = (),
+    outages: str | Iterable[str] | Contingency = (),
     *,
     model: str | None = None,
     method: str = "search",
@@ -26,7 +27,7 @@ def simulate(
     write_model: File | None = None,
     **options: Unpack[StudyOptions],
 ) -> Cascade:
-    """What follows when `outages` fail together: identifiers, or one text of them parted by commas.
+    """What follows when `outages` fail together: identifiers, a text of them, or a row of a ranking.
 
     The arguments are the flags of `gridfall simulate`.
     """
@@ -35,7 +36,12 @@ def simulate(
     study = Study.of(case, options)
     cascades = study.model(model)
     measure = study.objective(objective, cascades)
-    names = [name for name in re.split(r"[,\s]+", outages) if name] if isinstance(outages, str) else outages
+    given = getattr(outages, "outages", outages)
+    names = (
+        given
+        if isinstance(given, Iterable) and not isinstance(given, str)
+        else re.findall(r"[^,\s]+", str(given))
+    )
     elements = cascades.catalog.find_all(names)
 
     run = Run.observed(seconds) if method != "search" else Run()

@@ -150,6 +150,12 @@ class Study:
                 model.warnings = tuple(dict.fromkeys(self.case.warnings + model.warnings))
         return self._models[name]
 
+    def is_checked(self, model: str, check: str) -> bool:
+        """Whether `check` adds to results under `model`. Only the default may be left out in silence."""
+        if check == "ac":
+            self.need_grid("The ac check")
+        return self.grid is not None and check not in ("none", model) and model != "ac"
+
     def objective(self, name: str | None, model: Model) -> int:
         """Without a name: MW for the power flow models, else entities."""
         if name is None:

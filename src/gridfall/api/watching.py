@@ -140,7 +140,7 @@ def _ranking(study: Study, arguments: dict[str, Any]) -> Ranking:
         return rank(study, **arguments)
     unchecked: dict[str, Any] = arguments | {"check": "none"}
     ranking = rank(study, **unchecked)
-    if ranking.model in PHYSICS:
+    if not study.is_checked(ranking.model, check):
         return ranking
     return checked(ranking, [study.catalog.find_all(row.outages) for row in ranking], study, check, Run(0.0))
 

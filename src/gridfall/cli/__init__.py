@@ -19,6 +19,9 @@ def main() -> None:
     collecting = threading.Timer(3, gc.enable)
     collecting.daemon = True
     collecting.start()
+    # Where the caller has closed a stream, results cannot be written and messages are dropped.
+    sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)
@@ -43,6 +46,14 @@ def run(arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
-        # The reader has seen enough. Python would try the pipe once more on its way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        drop_output()  # The reader has seen enough.
+    except OSError as error:
+        drop_output()
+        print(f"Error: input or output failed: {error}", file=sys.stderr)
+        return BAD_INPUT
     return 0
+
+
+def drop_output() -> None:
+    """After a failed write, which Python would try once more on its way out."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

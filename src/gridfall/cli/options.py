@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from gridfall.cli.files import refuse_overwriting
+
 
 def flag(name: str, values: str, help: str, *more_names: str) -> Any:
     return typer.Option(*more_names, name, metavar=values, help=help, show_default=False)
@@ -28,7 +30,8 @@ Kinds = Annotated[
     str | None, flag("--kinds", "line,generator,bus", "What may fail first. Default: all three.")
 ]
 Check = Annotated[
-    str, flag("--check", "dc|ac|none", "The power flow cascade beside a miir or logic list. Default: dc.")
+    str,
+    flag("--check", "dc|ac|none", "The power flow cascade beside the list. Default: dc, for miir and logic."),
 ]
 TimeLimit = Annotated[
     float | None,
@@ -96,6 +99,7 @@ def with_options(flags: dict[str, Any]) -> Callable[[Callable[..., None]], Calla
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def with_given(**arguments: Any) -> None:
+            refuse_overwriting(arguments)
             command(
                 **{name: value for name, value in arguments.items() if value is not None or name not in flags}
             )

@@ -6,12 +6,12 @@ import io
 import json
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import typer
 
-from gridfall.cli import INTERRUPTED
+from gridfall.cli import INTERRUPTED, drop_output
+from gridfall.cli.files import format_by_ending
 from gridfall.results.wording import counted as counted
 from gridfall.results.wording import megawatts as megawatts
 
@@ -23,14 +23,6 @@ if TYPE_CHECKING:
     from gridfall.results.base import Result
 
 Shown = TypeVar("Shown", bound="Result")
-_ENDINGS = {
-    ".json": "json",
-    ".csv": "csv",
-    ".con": "con",
-    ".m": "matpower",
-    ".idr": "idr",
-    ".network": "network",
-}
 
 
 def say(message: str) -> None:
@@ -39,10 +31,18 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
-def encodable(content: str) -> str:
-    """With escapes for the characters that standard output cannot take."""
+def put(content: str) -> None:
+    """To standard output, with escapes for the characters that it cannot take."""
+    from gridfall.io.output import unwritable
+
     encoding = sys.stdout.encoding or "utf-8"
-    return content.encode(encoding, "backslashreplace").decode(encoding)
+    try:
+        print(content.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        drop_output()
+        raise unwritable("standard output", error) from None
 
 
 def text(words: str, style: str = "") -> Text:
@@ -93,8 +93,7 @@ class Writer(Generic[Shown]):
 
         formats = ("table", "json", "csv", *other_formats)
         self._path, self._view = None if path == "-" else path, view
-        by_ending = _ENDINGS.get(Path(path or "").suffix.lower())
-        self.format = choice("format", format or (by_ending if by_ending in formats else "table"), formats)
+        self.format = choice("format", format or format_by_ending(path, formats) or "table", formats)
         check_writable(self._path)
 
     def write(self, result: Shown) -> None:
@@ -107,7 +106,7 @@ class Writer(Generic[Shown]):
         if self._path is not None:
             write_whole(self._path, content)
         else:
-            sys.stdout.write(encodable(content))
+            put(content)
         if getattr(result, "stopped", None) == "interrupt":
             raise typer.Exit(INTERRUPTED)
 

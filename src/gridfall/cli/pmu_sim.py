@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import gridfall
 from gridfall.cli import options as flags
+from gridfall.cli.files import format_by_ending, refuse_overwriting
 from gridfall.cli.output import check_writable, say
 from gridfall.cli.watch import show
 from gridfall.errors import InputError
@@ -57,6 +58,8 @@ def command(
         raise InputError("--output writes a recording, and --port and --watch serve a stream; choose one.")
     if trip_at is not None and not trip:
         raise InputError("--trip-at needs a line; name one with --trip.")
+    refuse_overwriting({"case": case, "output": output})
+    format_by_ending(output, ("csv",))
     check_writable(output)
     lasting_s = None if seconds is None else number("seconds", seconds, above=0)
     grid = gridfall.load(case)

@@ -87,7 +87,7 @@ def view(ranking: Ranking, dc_command: str) -> Iterator[RenderableType]:
     if alert := ranking.physics_alert:
         loss = f"{' '.join(alert.outages)} loses {megawatts(alert.lost_mw)} MW"
         yield text(f"Under DC power flow {loss}, much more than these. See: {dc_command}", "bold")
-    if ranking.involved_sets > 1:
+    if any(element.as_outage + element.in_cascade > 1 for element in ranking.involved):
         yield ""
         yield text(f"Most often involved in the {ranking.involved_sets} most damaging sets found", "bold")
         columns = ("Element", "~", ">As an outage", ">Fails" if ranking.model == "logic" else ">Trips")

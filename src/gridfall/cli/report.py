@@ -9,6 +9,7 @@ import typer
 import gridfall
 from gridfall.cli import INTERRUPTED
 from gridfall.cli import options as flags
+from gridfall.cli.files import format_by_ending
 from gridfall.cli.output import say
 from gridfall.cli.progress import observed
 
@@ -30,6 +31,7 @@ def command(
     **options: Any,
 ) -> None:
     """Write the ranking and its cascades as one HTML file."""
+    format_by_ending(output, ("html",))
     with observed():
         ranking = gridfall.report(
             case,

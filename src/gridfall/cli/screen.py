@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import gridfall
 from gridfall.cli import options as flags
@@ -14,12 +14,14 @@ from gridfall.cli.rank import STOPPED
 from gridfall.results.wording import counted, megawatts
 
 if TYPE_CHECKING:
-    from rich.console import RenderableType
+    from rich.console import Console, ConsoleOptions, RenderableType
+    from rich.table import Table
 
     from gridfall.results.screening import ScreenedContingency, Screening
 
 _ROWS = 200
 """A longer table shows only the worst rows."""
+_WIDE = 150
 
 
 @flags.with_options(flags.LONG_RUN | flags.STUDY)
@@ -33,6 +35,7 @@ def command(
     ] = None,
     model: flags.Model = None,
     objective: flags.Objective = None,
+    kinds: flags.Kinds = None,
     check: flags.Check = "dc",
     time_limit: Annotated[
         float | None, flags.flag("--time-limit", "SECONDS", "Then mark the rest as not run.")
@@ -45,7 +48,14 @@ def command(
     writer = Writer(format, output, view)
     with observed():
         screening = gridfall.screen(
-            case, list_file, model=model, objective=objective, check=check, time_limit=time_limit, **options
+            case,
+            list_file,
+            model=model,
+            objective=objective,
+            kinds=kinds,
+            check=check,
+            time_limit=time_limit,
+            **options,
         )
     writer.write(screening)
 
@@ -60,15 +70,49 @@ def view(screening: Screening) -> Iterator[RenderableType]:
         check = next((row.check.model for row in shown if row.check), "")
         cells = [_cells(screening, row, check) for row in shown]
         columns = [column for column in cells[0] if any(row[column] for row in cells)]
-        yield table(columns, ([row[column] for column in columns] for row in cells))
+        yield _Fitted(columns, cells)
         yield ""
     if len(shown) < len(screening):
         yield text(f"The table has the {len(shown):,} most serious, in their order; --format csv has all.")
     if any(row.proven_worst is False for row in shown):
         yield text("+ marks a lower bound: another re-routing of the same outages may do more damage.")
+    if doubted := [
+        row.check for row in screening if row.status == "secure" and row.check and row.check.lost_mw > 0.05
+    ]:
+        yield text(
+            f"Secure under {screening.model}, but losing load under {doubted[0].model}: {len(doubted):,}."
+        )
     statuses = Counter(row.status for row in screening)
     totals = ", ".join(f"{status} {statuses[status]:,}" for status in STATUSES if statuses[status])
     yield text(f"{STOPPED[screening.stopped]}By status: {totals}.", "bold")
+
+
+class _Fitted(NamedTuple):
+    """Where the table is too wide, each row's texts go on a line below its figures."""
+
+    columns: list[str]
+    cells: list[dict[str, str]]
+
+    def _table(self, columns: list[str]) -> Table:
+        return table(columns, ([row[column] for column in columns] for row in self.cells))
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[RenderableType]:
+        from rich.padding import Padding
+        from rich.segment import SegmentLines
+
+        if options.max_width >= _WIDE:
+            yield self._table(self.columns)
+            return
+        figures = self._table([column for column in self.columns if not column.startswith("~")])
+        lines = console.render_lines(figures, options, pad=False)
+        yield SegmentLines(lines[:2], new_lines=True)
+        for line, row in zip(lines[2:], self.cells, strict=True):
+            yield SegmentLines([line], new_lines=True)
+            texts = [(heading[1:], cell) for heading, cell in row.items() if heading[0] == "~" and cell]
+            if words := "; ".join(
+                cell if name in ("Outages", "Note") else f"{name.lower()}: {cell}" for name, cell in texts
+            ):
+                yield Padding(text(words, "dim"), (0, 0, 0, 2), expand=False)
 
 
 def _shown(screening: Screening) -> list[ScreenedContingency]:

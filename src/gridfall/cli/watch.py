@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import gridfall
 from gridfall.cli import options as flags
-from gridfall.cli.output import Writer, counted, encodable, megawatts, rendered, say, table, text
+from gridfall.cli.output import Writer, counted, megawatts, put, rendered, say, table, text
 from gridfall.cli.rank import contingency_table
+from gridfall.errors import InputError
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -64,7 +65,17 @@ def command(
     options |= {"top": top, "model": model, "method": method, "objective": objective, "kinds": kinds}
     every = gridfall.watch(case, k, pmu=pmu, check=check, time_limit=time_limit, seed=seed, **options)
     with contextlib.closing(every):
-        show(islice(every, most), writer.format, None if output == "-" else output, live=is_address(pmu))
+        shown = _needing_data(islice(every, most), pmu)
+        show(shown, writer.format, None if output == "-" else output, live=is_address(pmu))
+
+
+def _needing_data(updates: Iterable[Update], source: str) -> Iterator[Update]:
+    has_list = False
+    for update in updates:
+        has_list |= update.ranking is not None
+        yield update
+    if not has_list:
+        raise InputError("no usable PMU data came before the last update.", file=source)
 
 
 def show(updates: Iterable[Update], format: str, path: str | None, *, live: bool) -> None:
@@ -77,7 +88,7 @@ def show(updates: Iterable[Update], format: str, path: str | None, *, live: bool
     pieces = _pieces(_warning_once(updates), format)
     if path is None:
         for piece in pieces:
-            print(encodable(piece), end="", flush=True)
+            put(piece)
     elif not live:
         write_whole(path, (piece.encode("utf-8", "backslashreplace") for piece in pieces))
     else:

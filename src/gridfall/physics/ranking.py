@@ -114,7 +114,7 @@ def _beam(model: PowerFlowModel, goal: Goal, run: Run, seeds: list[Outages]) -> 
         return found
     warning = (
         f"The search tried {len(chosen):,} of {len(goal.candidates):,} candidates, mostly those that carry "
-        "most power; --method exact tries every single outage."
+        "most power. Given the time, --method exact tries them all."
     )
     return found._replace(upper_bound=everything(model, goal.objective), warnings=(warning,))
 
