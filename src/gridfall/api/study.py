@@ -150,7 +150,7 @@ class Study:
                 model.warnings = tuple(dict.fromkeys(self.case.warnings + model.warnings))
         return self._models[name]
 
-    def is_checked(self, model: str, check: str) -> bool:
+    def is_checked(self, model: str | None, check: str) -> bool:
         """Whether `check` adds to results under `model`. Only the default may be left out in silence."""
         if check == "ac":
             self.need_grid("The ac check")
