@@ -88,6 +88,9 @@ def test_a_list_is_read_however_it_was_saved(read, form, way):
     "text",
     [
         CLEAN["con"].lower().replace("zü", "Zü"),
+        CLEAN["con"].replace("  REMOVE UNIT", "  /* and the plant */ REMOVE UNIT"),
+        CLEAN["con"].replace("CONTINGENCY 2\n", "CONTINGENCY 2"),
+        CLEAN["con"].replace("TO BUS 1\n", "TO BUS 1 TO BUS 0\n"),
         "IEEE 24 bus system\n" + CLEAN["con"],
         "Contingency list for 2026\n" + CLEAN["con"].replace("\n", ";\n"),
         CLEAN["matpower"].lower().replace("zü", "Zü"),

@@ -9,7 +9,7 @@ from typing import Final, TypeAlias
 
 from gridfall.catalog import Catalog
 from gridfall.grid import Grid
-from gridfall.io.lists.con_actions import Actions, quoted, unquoted
+from gridfall.io.lists.con_actions import Actions, is_action, quoted, unquoted
 from gridfall.io.lists.entries import Draft, LocatedSets, grid_catalog
 from gridfall.io.output import printable
 from gridfall.io.text import File, shortened
@@ -21,7 +21,9 @@ _SIGN: Final = re.compile(
     r"^[ \t]*(?:CONTINGENCY\b|(?:SINGLE|DOUBLE)[ \t]+\w+[ \t]+(?:IN|FROM)\b|COM Contingencies of)",
     re.IGNORECASE | re.MULTILINE,
 )
-_WORD: Final = re.compile(r"""(['"]).{0,200}?\1(?![^\s,;/!])|(?:[/!]|\#\s).*|(?:(?!/[*/])[^\s,;])+""")
+_WORD: Final = re.compile(
+    r"""(['"]).{0,200}?\1(?![^\s,;/!])|/\*.*?\*/|(?:[/!]|\#\s).*|(?:(?!/[*/])[^\s,;])+"""
+)
 _COMMENTS: Final = ("/", "!", "# ", "#\t")
 _SETTINGS: Final = ("BUSNAMES", "BUSNUMBERS")
 """These only say how buses are written, which shows anyway."""
@@ -39,8 +41,9 @@ def parse(text: str, file: File, catalog: Catalog) -> Iterator[Draft]:
     actions = Actions(grid_catalog(catalog, "a .con file", file).grid)
     for (line, head), *body in dropwhile(_is_title, _blocks(text)):
         if head[0].upper() == "CONTINGENCY":
-            draft = Draft(" ".join(map(unquoted, head[1:])), line, catalog)
-            _fill(draft, line, body, actions)
+            end = next((at for at in range(2, min(len(head), 20)) if is_action(head[at:])), len(head))
+            draft = Draft(" ".join(map(unquoted, head[1:end])), line, catalog)
+            _fill(draft, line, [(line, head[end:]), *body] if head[end:] else body, actions)
         else:
             draft = Draft(" ".join(head), line, catalog)
             draft.refuse(line, _why_unsupported(head))

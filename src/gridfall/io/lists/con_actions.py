@@ -29,6 +29,10 @@ _NAME_AND_KV: Final = re.compile(r"(.*\S)\s+(\d+(?:\.\d*)?)")
 _NAME_CHARACTERS: Final = 12
 
 
+def is_action(words: list[str]) -> bool:
+    return any(action.fullmatch("\n".join(words)) for action in (_BRANCH, _WINDING, _MACHINE, _WHOLE_BUS))
+
+
 def unquoted(word: str) -> str:
     return word[1:-1].strip() if len(word) > 1 and word[0] == word[-1] and word[0] in "'\"" else word
 
@@ -51,7 +55,7 @@ class Actions(Equipment):
         statement = "\n".join(words)
         if found := _BRANCH.fullmatch(statement):
             buses, circuit = (
-                [self._bus(word) for word in found.groups()[:3] if word],
+                [self._bus(word) for word in (found[1], found[2], *{found[3]} - {None, "0"})],
                 unquoted(found[4] or "1"),
             )
             if len(buses) == 3:
