@@ -78,3 +78,13 @@ def test_bad_data_are_refused_by_element(table, row, column, value, message):
     ppc[table][row, column] = value
     with pytest.raises(InputError, match=message):
         read_case(ppc)
+
+
+@pytest.mark.parametrize(
+    ("max_mw", "words"), [(np.inf, "any loss: gen:2."), (9999, "any loss: gen:2."), (0, "No unit has")]
+)
+def test_bounds_that_say_nothing_get_a_warning(max_mw, words):
+    ppc = ring()
+    ppc["gen"][:, 8] = max_mw
+    (warning,) = read_case(ppc).warnings
+    assert words in warning

@@ -5,9 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import gridfall
+from gridfall.catalog import GridCatalog
 from gridfall.errors import InputError
 from gridfall.grid import bus_row
 from gridfall.io.cases import read_case
+from gridfall.io.lists import list_text, read_list
 from tests.grids.cases import DATA, assert_same_grid, flows_mw
 
 FILE = DATA / "awkward_pandapower.json"
@@ -72,3 +75,22 @@ def test_bad_data_are_refused_by_element(network, table, row, column, value, mes
     network[table].loc[row, column] = value
     with pytest.raises(InputError, match=message):
         read_case(network)
+
+
+def test_parallel_three_winding_transformers_stay_apart_in_a_con_list(network, tmp_path):
+    table = network["trafo3w"]
+    network["trafo3w"] = pd.concat([table, table.set_axis(table.index + 100)])
+    grid = read_case(network)
+    is_winding = np.isin(grid.lines.to_bus, grid.star_points) & grid.lines.in_service
+    windings = [f"line:{row + 1}" for row in np.flatnonzero(is_winding)]
+    catalog = GridCatalog(grid)
+    names = (*windings, *(f"bus:{star}" for star in grid.star_points))
+    sets = [(name, (catalog.find(name),)) for name in names]
+    (tmp_path / "list.con").write_text(list_text("con", sets, catalog))
+    assert [(entry.name, entry.outages) for entry in read_list(tmp_path / "list.con", catalog)] == sets
+
+
+@pytest.mark.parametrize("model", ["logic", "miir", "dc", "ac"])
+def test_what_the_reader_warns_of_reaches_every_model(model):
+    warnings = read_case(FILE).warnings
+    assert warnings and set(warnings) <= set(gridfall.simulate(FILE, model=model).warnings)

@@ -1,11 +1,13 @@
 """XIIDM, CGMES, UCTE and IEEE CDF, against PowSyBl's reading of the same file."""
 
+import re
 import zipfile
 
 import numpy as np
 import pypowsybl
 import pytest
 
+import gridfall
 from gridfall.errors import InputError
 from gridfall.io.cases import read_case
 from tests.grids.cases import DATA, assert_same_grid, flows_mw, read_text
@@ -161,3 +163,25 @@ def test_cdf_with_parallel_circuits_and_a_phase_shifter(tmp_path):
 def test_damage_is_refused_by_element(tmp_path, name, old, new, cause):
     with pytest.raises(InputError, match=cause):
         read_text(tmp_path, (DATA / name).read_text().replace(old, new))
+
+
+def test_xiidm_of_a_network_without_a_source_format(tmp_path):
+    text = NETWORKS.create_ieee14().save_to_string("XIIDM")
+    blank = re.sub(r'sourceFormat="[^"]+"', 'sourceFormat=""', text)
+    assert blank != text
+    assert_same_grid(read_text(tmp_path, blank), read_text(tmp_path, text))
+
+
+def test_cgmes_ids_are_decoded_as_powsybl_does(tmp_path):
+    network = NETWORKS.create_ieee14()
+    spaced = NETWORKS.load_from_string("a.xiidm", network.save_to_string("XIIDM").replace("L1-2-1", "L 1/2"))
+    (tmp_path / "grid.zip").write_bytes(spaced.save_to_binary_buffer("CGMES").getvalue())
+    known = set(NETWORKS.load(tmp_path / "grid.zip").get_identifiables().index)
+    assert "L 1/2" in set(read_case(tmp_path / "grid.zip").lines.source_id) <= known
+
+
+def test_a_raw_file_from_powsybl_runs_under_ac(tmp_path):
+    """Its reactive limits are the largest floats, and its stored voltages no good start."""
+    for name in ("ieee14", "micro_grid_be_network"):
+        getattr(NETWORKS, f"create_{name}")().save(tmp_path / f"{name}.raw", "PSS/E")
+        assert gridfall.simulate(tmp_path / f"{name}.raw", model="ac").lost_mw == 0

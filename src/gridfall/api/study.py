@@ -143,11 +143,10 @@ class Study:
         if name not in PHYSICS:
             return self.logic if name == "logic" else self.miir
         if name not in self._models:
-            model = self._models[name] = _physics_model(
-                name, self.need_grid(f"The {name} model"), self.settings
-            )
-            if isinstance(self.case, Snapshot):
-                model.warnings = tuple(dict.fromkeys(self.case.warnings + model.warnings))
+            grid = self.need_grid(f"The {name} model")
+            model = self._models[name] = _physics_model(name, grid, self.settings)
+            measured = self.case.warnings if isinstance(self.case, Snapshot) else ()
+            model.warnings = tuple(dict.fromkeys(grid.warnings + measured + model.warnings))
         return self._models[name]
 
     def is_checked(self, model: str | None, check: str) -> bool:

@@ -93,6 +93,8 @@ def open_text(path: File) -> Iterator[TextIO]:
 def _opened(path: File) -> io.BufferedReader:
     try:
         return Path(path).open("rb")
+    except TypeError:
+        raise InputError(f"the path of a file is needed, not a {type(path).__name__}.") from None
     except (OSError, ValueError) as error:
         raise _unreadable(path, error) from None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import Final
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from gridfall.arrays import Floats, Ints, sum_by
 from gridfall.errors import PowerFlowError
+from gridfall.flow.ac import solve_ac
 from gridfall.flow.admittance import line_admittance
 from gridfall.flow.islands import Islands, find_islands, live_lines
 from gridfall.grid import BusType, Grid, fixed_demand_mva
@@ -35,6 +37,9 @@ class AcModel(PowerFlowModel):
         super().__init__(grid, settings, islands, scheduled(grid))
         self.first_width = len(grid.lines) + len(grid.buses)
         self._ac = _ac_system(grid, islands, self.system)
+        with suppress(PowerFlowError):  # The snapshot's solver knows better starts than the stored voltages.
+            solved_pu = solve_ac(grid).voltage_pu[self.system.element]
+            np.copyto(self._ac.intact_pu, solved_pu, where=solved_pu != 0)
         warnings = self._solve_intact()
 
         self._ac.intact_pu[:], self._ac.intact_loss_mw[:] = self._own.solved_pu, self._own.loss_mw

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 
 from gridfall.arrays import Ints
 from gridfall.errors import InputError
-from gridfall.grid import Buses, Generators, Grid, Injections, Lines, Regulators
+from gridfall.grid import Buses, BusType, Generators, Grid, Injections, Lines, Regulators, few
 from gridfall.io.grids.checks import check_base, check_buses, check_generators, check_lines
 from gridfall.io.grids.merge import without_short_circuits
 
@@ -52,14 +52,16 @@ def build(tables: Tables, file: str) -> Grid:
     buses = tables.buses
     check_base(tables.base_mva, file)
     check_buses(buses, file)
+    lines = _placed_lines(tables.lines, buses, tables.star_points, file)
+    units = _placed_generators(tables.generators, buses, file)
     grid = Grid(
         _case_name(file),
         tables.base_mva,
         buses,
-        _placed_lines(tables.lines, buses, file),
-        _placed_generators(tables.generators, buses, file),
+        lines,
+        units,
         _injections(tables, file),
-        warnings=tuple(tables.warnings),
+        warnings=(*tables.warnings, *_bound_warnings(units, buses)),
         star_points=tuple(tables.star_points),
         tie_points=tuple(tables.tie_points),
         regulators=_regulators(tables, file),
@@ -88,14 +90,20 @@ def _rows_of_named(buses: Buses, ends: Sequence[tuple[str, int]], file: str) -> 
     return rows
 
 
-def _placed_lines(lines: Lines, buses: Buses, file: str) -> Lines:
+def _placed_lines(lines: Lines, buses: Buses, star_points: Sequence[int], file: str) -> Lines:
     start, end = _rows(buses, lines.from_bus), _rows(buses, lines.to_bus)
-    pairs = np.minimum(start, end) * len(buses) + np.maximum(start, end)
+    pairs: list[Hashable] = (np.minimum(start, end) * len(buses) + np.maximum(start, end)).tolist()
+    windings: dict[int, list[int]] = {}
+    for row in np.flatnonzero(np.isin(lines.to_bus, star_points)).tolist():
+        windings.setdefault(end[row], []).append(row)
+    for rows in windings.values():  # Three-winding transformers are parallel if they join the same buses.
+        for row in rows:
+            pairs[row] = start[row], frozenset(start[rows])
     placed = replace(
         lines,
         from_index=start,
         to_index=end,
-        circuit=_numbered(lines.circuit, pairs.tolist()),
+        circuit=_numbered(lines.circuit, pairs),
         in_service=lines.in_service & buses.in_service[start] & buses.in_service[end],
     )
     check_lines(placed, file)
@@ -112,6 +120,17 @@ def _placed_generators(units: Generators, buses: Buses, file: str) -> Generators
     )
     check_generators(placed, file)
     return placed
+
+
+def _bound_warnings(units: Generators, buses: Buses) -> Iterator[str]:
+    """9,999 MW is how the formats say that there is no bound. A slack bus often has none."""
+    unbounded = (units.max_mw == 9999) | (units.max_mw > 99_000)
+    unbounded &= units.in_service & (buses.type[units.bus_index] != BusType.SLACK)
+    if unbounded.any():
+        names = few([f"gen:{row + 1}" for row in np.flatnonzero(unbounded).tolist()])
+        yield f"Units without a real Pmax, which can make up any loss: {names}."
+    if units.in_service.any() and (units.max_mw[units.in_service] <= 0).all():
+        yield "No unit has a Pmax above zero, so none can exceed its present output."
 
 
 def _numbered(given: Sequence[str], groups: Sequence[Hashable]) -> tuple[str, ...]:

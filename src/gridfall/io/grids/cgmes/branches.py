@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterator, Sequence
+from urllib.parse import unquote_plus
 
 from gridfall.io.grids.cgmes.model import Model
 from gridfall.io.grids.cgmes.taps import Tap, present_tap
@@ -43,7 +44,9 @@ class Branches:
 
     def _named(self, line: Line, equipment: Record, ends: Sequence[End]) -> Line:
         ratings = ratings_mva(limits for end in ends for limits in self._limits_mva(equipment, end))
-        return line._replace(ratings_mva=ratings, name=equipment.text("name"), source_id=equipment.text("id"))
+        return line._replace(
+            ratings_mva=ratings, name=equipment.text("name"), source_id=unquote_plus(equipment.text("id"))
+        )
 
     def _add(self, line: Line, equipment: Record, ends: Sequence[End]) -> None:
         line = self._named(line, equipment, ends)

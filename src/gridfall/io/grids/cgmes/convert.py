@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from urllib.parse import unquote_plus
 
 import numpy as np
 
@@ -156,7 +157,7 @@ class _Converter:
             self._set_point_pu(record, bus) if in_service else 0.0,
             in_service,
             name=record.text("name"),
-            source_id=record.text("id"),
+            source_id=unquote_plus(record.text("id")),
         )
 
     def _reactive_range_mvar(self, record: Record, output_mw: float) -> tuple[float, float]:

@@ -58,6 +58,8 @@ def parse_cdf(text: str, file: str) -> Document:
 
 
 def parse_xiidm(text: str, file: str) -> Document:
+    # PowSyBl leaves the source format of a new network empty, and powerio takes that for missing.
+    text = text.replace(' sourceFormat=""', ' sourceFormat="unknown"', 1)
     return _parse(check_xml(text, file), "xiidm", file)
 
 
