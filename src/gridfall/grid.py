@@ -178,11 +178,20 @@ def bus_row(grid: Grid, number: int) -> int | None:
     return grid._bus_rows.get(number)
 
 
+def balances(grid: Grid) -> Bools:
+    return np.isin(np.arange(len(grid.generators)), grid.balancing_units) & grid.generators.in_service
+
+
+def consumed_mw(grid: Grid) -> Floats:
+    """Of each unit that is scheduled to consume. What an external grid takes is no demand."""
+    units = grid.generators
+    return np.where(units.in_service & ~balances(grid), np.maximum(-units.output_mw, 0.0), 0.0)
+
+
 def load_mw(grid: Grid) -> Floats:
     """What counts as lost with each bus: its positive demand, and units scheduled to consume."""
-    units = grid.generators
-    consumed = np.where(units.in_service, np.maximum(-units.output_mw, 0.0), 0.0)
-    load = np.maximum(grid.buses.demand_mw, 0.0) + sum_by(units.bus_index, consumed, len(grid.buses))
+    consumed = sum_by(grid.generators.bus_index, consumed_mw(grid), len(grid.buses))
+    load = np.maximum(grid.buses.demand_mw, 0.0) + consumed
     return np.where(grid.buses.in_service, load, 0.0)
 
 

@@ -204,3 +204,10 @@ def test_an_external_grid_takes_the_surplus_of_a_lost_load(model):
     grid = with_external_grid(grid_of(buses, [gen(1), gen(2, 30, p_max=30)], [branch(1, 2), branch(2, 3)]))
     cascade = gridfall.simulate(grid, ["line:2"], model=model)
     assert ([event.entity for event in cascade.events], cascade.lost_mw) == (["line:2", "bus:3"], 40)
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+def test_an_export_ends_before_load_is_shed(model):
+    grid = grid_of([bus(1, 3), bus(2, 2, mw=70)], [gen(1), gen(2, 120)], [branch(1, 2, r=0)])
+    cascade = gridfall.simulate(with_external_grid(grid, 500.0), ["gen:2"], model=model)
+    assert cascade.lost_mw == pytest.approx(70 - 0.05 * 500)

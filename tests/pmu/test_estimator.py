@@ -6,12 +6,15 @@ from scipy.sparse import csc_array, csr_array
 
 from gridfall.errors import InputError
 from gridfall.flow.ac import solve_ac
+from gridfall.grid import load_mw
 from gridfall.io.cases import read_case
-from gridfall.pmu.channels import Channels, Place
+from gridfall.pmu.channels import Channels, Place, Reading
 from gridfall.pmu.estimator import Estimator
 from gridfall.pmu.fitting import Fitting
 from gridfall.pmu.least_squares import Factors, Solver
+from gridfall.pmu.simulator import Scenario, Simulator
 from gridfall.settings import Settings
+from tests.grids import cases
 from tests.pmu.truth import State, altered, case, estimator, pmus
 
 THIRD_OF_118 = (
@@ -262,3 +265,48 @@ def test_a_trip_that_swings_the_angles_far_blames_nothing_on_the_way(monkeypatch
     state = State("case118", opened=[8, 51])
     assert state.flow_error_mw(tracker.estimate(state.reading(channels, 1e-3)).snapshot).max() < 3
     assert len(held) <= 1
+
+
+@pytest.mark.parametrize("factor", [-1, 1e-3, 3**0.5])
+def test_currents_that_all_have_the_same_slip_are_refused(factor):
+    channels = pmus("case39", (2, 6, 9, 10, 13, 14, 17, 19, 20, 22, 23, 25, 29))
+    slipped = {name: factor for name in channels.name if name.startswith("I")}
+    with pytest.raises(InputError, match=f"multiplied by {1 / factor:.4g}|fit no state"):
+        estimator("case39").estimate(altered(State("case39").reading(channels, 1e-3), slipped))
+
+
+def test_a_status_that_the_current_contradicts_is_named():
+    channels = pmus("case14", breakers=True)
+    reading = State("case14", opened=[7]).reading(channels, 1e-3)
+    stuck = estimator("case14").estimate(reading._replace(closed=np.ones(len(reading.closed))))
+    assert (stuck.opened, stuck.rejected) == (("line:7",), ())
+    assert any(warning.endswith("status is closed: line:7.") for warning in stuck.snapshot.warnings)
+    assert not any("status is closed" in w for w in estimator("case14").estimate(reading).snapshot.warnings)
+
+
+def test_an_open_coupler_that_the_case_has_merged_is_named():
+    coupled = case("case9")
+    coupled["branch"][2, 2:5] = 0
+    channels = Channels.of(["V1"], [Place(0)], [False], [Place(line=2)])
+    reading = Reading("0", channels, np.ones(1, complex), np.zeros(1))
+    warnings = Estimator(read_case(coupled), Settings()).estimate(reading).snapshot.warnings
+    assert any(warning.endswith("they stay one: line:3.") for warning in warnings)
+
+
+def measured(ppc):
+    grid = read_case(ppc)
+    return Estimator(grid, Settings()).estimate(Simulator(grid, Scenario(drift=0)).reading(1)).snapshot
+
+
+def test_noise_starts_no_flow_on_a_line_or_a_slack_that_is_idle_by_balance():
+    buses = [cases.bus(1, 3), cases.bus(2, 2), cases.bus(3, mw=80)]
+    lines = [cases.branch(1, 2, r=0), cases.branch(2, 3, r=0)]
+    snapshot = measured(cases.case(buses, [cases.gen(1), cases.gen(2, 80)], lines))
+    assert (snapshot.output_mw[0], snapshot.from_mva[0].real, snapshot.to_mva[0].real) == (0, 0, 0)
+
+
+def test_what_a_slack_exports_is_no_load():
+    buses = [cases.bus(1, 3), cases.bus(2, 2, mw=70)]
+    snapshot = measured(cases.case(buses, [cases.gen(1), cases.gen(2, 120)], [cases.branch(1, 2)]))
+    assert snapshot.output_mw[0] == pytest.approx(-50, abs=1)
+    assert load_mw(snapshot.grid).sum() == pytest.approx(70, abs=10)

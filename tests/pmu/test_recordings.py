@@ -317,3 +317,30 @@ def test_memory_does_not_grow_with_the_recording(save):
         return peak
 
     assert peak_bytes(1800) < 1.2 * peak_bytes(700)
+
+
+@pytest.mark.parametrize(
+    ("times", "doubted"),
+    [
+        (("23:59:58", "23:59:59", "00:00:00"), True),
+        (("01:59:59", "01:00:00", "01:00:01"), True),
+        (("3", "2", "1"), False),
+        (("1", "2", "3"), False),
+    ],
+)
+def test_a_clock_that_goes_back_gets_a_warning(save, times, doubted):
+    assert any("out of order" in warning for warning in read(save(timed(*times))).warnings) == doubted
+
+
+def test_a_spreadsheets_days_are_told_from_seconds_by_their_step(save):
+    def seconds(*times):
+        return [at for at, _ in open_recording(grid("case9"), save(timed(*times)), None)]
+
+    start = datetime(2024, 3, 15, 14, 5, tzinfo=UTC).timestamp()
+    assert seconds("45366.58680556", "45366.58681713") == pytest.approx([start, start + 1], abs=2e-3, rel=0)
+    assert seconds("45366.000", "45366.004") == [45366.0, 45366.004]
+
+
+def test_a_data_frame_is_no_recording():
+    with pytest.raises(InputError, match="path of a file is needed, not a DataFrame"):
+        gridfall.inspect("case9", pmu=gridfall.rank("case9", 1).to_pandas())

@@ -9,8 +9,8 @@ import numpy as np
 from gridfall.arrays import Floats
 from gridfall.flow.dc import solve_dc
 from gridfall.flow.islands import Islands
-from gridfall.grid import Grid
-from gridfall.physics.layout import MIN_RAMP_MW, Dispatch, balances, scheduled
+from gridfall.grid import Grid, balances
+from gridfall.physics.layout import MIN_RAMP_MW, Dispatch, scheduled
 from gridfall.settings import OVERLOAD_MW, Settings
 
 _NOTABLE_PART: Final = 0.1

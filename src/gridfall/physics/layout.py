@@ -9,7 +9,7 @@ import numpy as np
 from gridfall.arrays import Bools, Floats, sum_by
 from gridfall.flow.dc import susceptance_pu
 from gridfall.flow.islands import Islands, live_lines, served_mw
-from gridfall.grid import Grid, fixed_demand_mva
+from gridfall.grid import Grid, balances, consumed_mw, fixed_demand_mva
 from gridfall.physics.state import ISLANDS, TALLY_SIZE, Intact, Relays, System, Units
 from gridfall.physics.topology import analyse, indices
 from gridfall.settings import Settings
@@ -29,17 +29,8 @@ class Dispatch(NamedTuple):
     max_mw: Floats
 
 
-def consumed_mw(grid: Grid) -> Floats:
-    units = grid.generators
-    return np.where(units.in_service, np.maximum(-units.output_mw, 0.0), 0.0)
-
-
 def can_generate(grid: Grid) -> Bools:
-    return grid.generators.in_service & (grid.generators.output_mw >= 0)
-
-
-def balances(grid: Grid) -> Bools:
-    return np.isin(np.arange(len(grid.generators)), grid.balancing_units) & can_generate(grid)
+    return grid.generators.in_service & (consumed_mw(grid) == 0)
 
 
 def scheduled(grid: Grid) -> Dispatch:
@@ -49,7 +40,7 @@ def scheduled(grid: Grid) -> Dispatch:
     demand_mw += sum_by(units.bus_index, consumed_mw(grid), len(demand_mw))
     max_mw = np.minimum(units.max_mw, UNBOUNDED_MW)
     return Dispatch(
-        demand_mw, able * units.output_mw, np.where(able, np.maximum(max_mw, units.output_mw), -1)
+        demand_mw, able * units.output_mw, np.where(able, np.maximum(max_mw, units.output_mw).clip(min=0), -1)
     )
 
 

@@ -66,6 +66,7 @@ class PowerFlowModel(ABC):
         state, settings = self.state, self.settings
         state.record.tally[OPERATIONS] = 0
         self.intact, self.words, self.flow_mw = as_intact(state), state.words.copy(), state.flow_mw.copy()
+        self.system.units.ramp_mw[:] -= self.intact.output_mw.clip(max=0)  # An export can end at once.
         live = self.intact.mw_per_rad != 0
         limits = limits_at(ratings_mw(self.grid, settings), np.abs(self.flow_mw), live, settings)
         self.limit_mw[:] = limits.limit_mw

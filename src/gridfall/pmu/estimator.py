@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from typing import Final, NamedTuple
 
@@ -14,7 +15,7 @@ from gridfall.flow.admittance import line_power_mva
 from gridfall.flow.snapshot import Snapshot
 from gridfall.grid import Grid, few
 from gridfall.pmu.channels import NONE, Channels, Reading
-from gridfall.pmu.diagnosis import USUAL, Diagnosis, Switching, rounding_pu
+from gridfall.pmu.diagnosis import USUAL, WORST, Diagnosis, Switching, rounding_pu
 from gridfall.pmu.equations import Equations
 from gridfall.pmu.fitting import Fitting
 from gridfall.pmu.prior import expected_state, with_solved_dispatch
@@ -26,6 +27,14 @@ _IMPOSSIBLE_VOLTAGE: Final = 2.0
 _IMPOSSIBLE_CURRENT_PU: Final = 1e5
 _SAME_PU: Final = 2e-6
 """Phasors this close to the case's own are the case's own, as are those that differ only by rounding."""
+_NOTABLE_NOISE: Final = 3 * USUAL.noise
+_SLIPS: Final = (
+    (-1.0, "They must count from the bus into the line; a scale of -1 in the channel map turns them round."),
+    *((factor, "Check whether they are in A or kA.") for factor in (1e3, 1e-3)),
+    *((factor, "Check their unit and scale.") for factor in (3**0.5, 3**-0.5)),
+)
+_FLOWING_PU: Final = 0.01
+_IDLE_MW: Final = 2e-6
 
 
 class Estimate(NamedTuple):
@@ -78,13 +87,39 @@ class Estimator:
             if fresh:
                 raise
             return self.estimate(reading)
+        if fresh:
+            self._refuse_misscaled_currents(reading, phasors_pu, fitting)
         self._fitting = fitting
         return self._describe(reading, fitting, state, implausible)
 
+    def _refuse_misscaled_currents(self, reading: Reading, phasors_pu: Complexes, fitting: Fitting) -> None:
+        """A slip that all currents share passes for noise and faults, until the right scale does without."""
+        is_current, noise = reading.channels.is_current, fitting.uncertainty.noise
+        if noise < _NOTABLE_NOISE or not is_current.any():
+            return
+        for factor, advice in _SLIPS:
+            trial = copy.copy(self)
+            trial._inferred = np.zeros_like(self._inferred)
+            try:
+                with np.errstate(all="ignore"):
+                    other = trial._fit(reading, np.where(is_current, factor, 1) * phasors_pu)[0]
+            except InputError:
+                continue
+            if other.uncertainty.noise < noise / 2 and len(other.free) <= len(fitting.free):
+                self._inferred[:] = False
+                raise InputError(
+                    f"the currents fit the voltages only when multiplied by {factor:.4g}. {advice}"
+                )
+
     def _fit(self, reading: Reading, phasors_pu: Complexes) -> tuple[Fitting, Snapshot]:
         channels, grid = reading.channels, self._grid
-        switchable = self._can_close.copy()
-        switchable[channels.breaker_line[(channels.breaker_line != NONE) & ~np.isnan(reading.closed)]] = False
+        # A closed breaker does not vouch for a line without current: its other end may be open.
+        doubted = self._with_status(channels, self._closed == 1) & ~self._with_status(
+            channels, self._closed == 0
+        )
+        no_current = channels.is_current & (np.abs(phasors_pu) < _FLOWING_PU)
+        doubted &= np.isin(np.arange(len(doubted)), channels.line[no_current])
+        switchable = self._can_close & (doubted | ~self._with_status(channels, ~np.isnan(reading.closed)))
         self._inferred &= switchable
         lines = self._states(channels.breaker_line, grid.lines.in_service) & self._can_close ^ self._inferred
         units = self._states(channels.breaker_unit, grid.generators.in_service)
@@ -149,7 +184,13 @@ class Estimator:
         equations, voltage = fitting.equations, self._in_case_reference(fitting)
         grid = equations.prior.grid_at(voltage, equations.injection_pu(voltage), levels, fitting.faulty()[1])
         from_mva, to_mva = line_power_mva(grid, equations.admittance, voltage)
+        # Noise must not make an infeed of a line or a slack unit that is idle in the case.
+        noise_mw = fitting.uncertainty.noise * grid.base_mva
+        idle = np.abs(self._case.from_mva.real) + np.abs(self._case.to_mva.real) < _IDLE_MW
+        idle &= np.abs(from_mva.real) < noise_mw
+        from_mva.real[idle] = to_mva.real[idle] = 0.0
         output_mw = np.where(grid.generators.in_service, grid.generators.output_mw, 0.0)
+        output_mw[(np.abs(self._case.output_mw) < _IDLE_MW) & (np.abs(output_mw) < noise_mw)] = 0.0
         return Snapshot(grid, "pmu", equations.islands.of_bus, voltage, from_mva, to_mva, output_mw)
 
     def _describe(self, reading: Reading, fitting: Fitting, state: Snapshot, implausible: Bools) -> Estimate:
@@ -164,6 +205,7 @@ class Estimator:
             ("Open, though in service in the case", opened),
             ("Closed, though out of service in the case", closed),
             ("Switched to judge by the phasors, with no breaker status to confirm it", inferred),
+            *self._breaker_notes(reading.channels),
             ("Power far from the case's", self._names(np.flatnonzero(freed))),
         )
         warnings = (
@@ -174,6 +216,22 @@ class Estimator:
             *equations.islands.warnings,
         )
         return Estimate(replace(state, origin="pmu", warnings=warnings), observed, rejected, opened)
+
+    def _breaker_notes(self, channels: Channels) -> list[tuple[str, tuple[str, ...]]]:
+        lines = self._grid.lines
+        opened, closed = (self._with_status(channels, self._closed == state) for state in (0, 1))
+        notes = (
+            ("Open by its current, though its breaker status is closed", closed & self._inferred),
+            (
+                "Open, but the case has merged its buses, and they stay one",
+                opened & (lines.from_index == lines.to_index),
+            ),
+        )
+        return [(note, self._names(self._catalog.first_line + np.flatnonzero(rows))) for note, rows in notes]
+
+    def _with_status(self, channels: Channels, breakers: Bools) -> Bools:
+        """The lines that these breakers switch."""
+        return np.isin(np.arange(len(self._grid.lines)), channels.breaker_line[breakers])
 
     def _in_case_reference(self, fitting: Fitting) -> Complexes:
         """The voltages, turned so that each island's slack has the angle that it has in the case."""
@@ -241,6 +299,7 @@ def _summary(time: str, phasors: int, observed: float) -> str:
 
 def _noise_warnings(fitting: Fitting) -> tuple[str, ...]:
     noise = fitting.uncertainty.noise
-    if noise < 3 * USUAL.noise:
+    if noise < _NOTABLE_NOISE:
         return ()
-    return (f"The phasors disagree with each other and the case's impedances by about {noise:.1%}.",)
+    size = f"{noise:.0%} or more" if noise >= WORST.noise else f"about {noise:.1%}"
+    return (f"The phasors disagree with each other and the case's impedances by {size}.",)

@@ -56,7 +56,7 @@ class Wiring:
                 else "it needs a channel map (--channels)"
             )
             names = [shortened(channel.full_name) for channel in channels if channel.quantity != "status"]
-            raise InputError(f"{cause}. Its phasors are {few(names) or 'none'}.", file=source)
+            raise InputError(f"{cause}. Its phasors are {few(names, 5000) or 'none'}.", file=source)
         phasor_count = sum(len(station.phasors) for station in configuration.stations)
         points = {}
         for channel, point in found:

@@ -14,7 +14,7 @@ from gridfall.flow.admittance import bus_admittance, line_admittance
 from gridfall.flow.dc import solve_dc
 from gridfall.flow.islands import Islands, live_lines
 from gridfall.flow.snapshot import Snapshot
-from gridfall.grid import BusType, Grid, Regulators, fixed_demand_mva
+from gridfall.grid import BusType, Grid, Regulators, balances, fixed_demand_mva
 from gridfall.settings import Settings
 
 _FREE_REACTIVE_PU: Final = 20.0
@@ -46,7 +46,9 @@ def with_solved_dispatch(grid: Grid, state: Snapshot) -> Grid:
         output_mw=np.where(supplied, state.output_mw, units.output_mw),
         output_mvar=np.where(supplied, output_mvar, units.output_mvar),
     )
-    return replace(state.grid, generators=solved, regulators=grid.regulators)
+    exporting = np.flatnonzero((solved.output_mw < 0) & (units.output_mw >= 0)).tolist()
+    balancing = tuple(sorted({*grid.balancing_units, *exporting}))
+    return replace(state.grid, generators=solved, regulators=grid.regulators, balancing_units=balancing)
 
 
 class Prior:
@@ -136,7 +138,9 @@ class Prior:
     def _keep_signs(self, real_pu: Floats) -> None:
         """At a bus with both, a unit does not turn into a load, nor a load into a source."""
         loads, case = real_pu[: self._count], self._power_pu.real
-        pumping = np.where(self._running & (case >= 0), np.minimum(real_pu, 0.0), 0.0)
+        generating = self._running & (case >= 0)
+        generating[self._units] &= ~balances(self._grid)
+        pumping = np.where(generating, np.minimum(real_pu, 0.0), 0.0)
         real_pu -= pumping
         loads += self._by_bus(pumping)
         feeding = np.where(self._has_unit & (case[: self._count] <= 0), np.maximum(loads, 0.0), 0.0)

@@ -98,6 +98,13 @@ class Recording:
         reading = self._reading(table, chosen, states)
         if time is not None and until_s > latest.stamp.seconds + 2 * _ROUNDED_S:
             reading = reading._replace(warnings=(*reading.warnings, f"The recording ends before {time}."))
+        is_descending = latest is first and row.stamp.seconds == earliest.stamp.seconds
+        if row.stamp.seconds < latest.stamp.seconds and not is_descending:
+            doubt = (
+                f"The times are out of order: the latest is {latest.time}, but the last row has {row.time}. "
+                "If the clock was set back or passed midnight, choose the instant with --at."
+            )
+            reading = reading._replace(warnings=(*reading.warnings, doubt))
         return reading
 
     def _choose(self, table: _Table, chosen: list[_Row], row: _Row) -> None:

@@ -7,6 +7,8 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, timedelta
+from functools import cached_property
+from itertools import groupby, islice
 from typing import Final, NamedTuple
 
 from gridfall.errors import InputError
@@ -38,6 +40,8 @@ _CLOCK: Final = re.compile(
 _WEEKDAY: Final = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.IGNORECASE)
 _TICKS: Final = (5e17, 7e17)
 """.NET counts tenths of a microsecond from the year 1, as openPDC and openHistorian do."""
+_SERIAL_DAYS: Final = (25_569, 73_051)
+"""The years 1970 and 2100, as a spreadsheet counts days."""
 _TICKS_EPOCH_S: Final = 62_135_596_800
 
 
@@ -66,7 +70,10 @@ class Clock:
 
     def read(self, text: str) -> Stamp:
         if _NUMBER.fullmatch(text):
-            return _from_number(text)
+            stamp = _from_number(text)
+            if _SERIAL_DAYS[0] < stamp.seconds < _SERIAL_DAYS[1] and self._counts_days:
+                return Stamp(round((stamp.seconds - _SERIAL_DAYS[0]) * _DAY_S, 3), "date")
+            return stamp
         day, clock = _split(text)
         seconds, offset_s = _time_of_day(text, clock) if clock else (0.0, None)
         if day and day not in self._days:
@@ -75,6 +82,16 @@ class Clock:
             raise _unknown(text)
         start_s = self._days[day] * _DAY_S if day else 0
         return Stamp(start_s + seconds - (offset_s or 0), "date" if day else "clock", offset_s)
+
+    @cached_property
+    def _counts_days(self) -> bool:
+        """Numbers that begin among a spreadsheet's dates, and step faster than any PMU counts seconds."""
+        try:
+            texts = (text for text, _ in groupby(self._all_times()) if _NUMBER.fullmatch(text))
+            first, second = (_from_number(text).seconds for text in islice(texts, 2))
+        except (InputError, ValueError):
+            return False
+        return first > _SERIAL_DAYS[0] and abs(second - first) < 9e-4
 
     def _day(self, day: str, text: str) -> int:
         readings = _readings(day)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import pickle
 import queue
 import threading
@@ -54,8 +55,14 @@ def connected(scheduler: Any) -> Iterator[Cluster]:
         raise InputError(
             f"{scheduler!r} is not a scheduler's address, such as tcp://HOST:8786: {error}"
         ) from None
-    with client:
-        yield Cluster(client)
+    # Dask logs tracebacks when it loses the scheduler, which we report in one sentence.
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with client:
+            yield Cluster(client)
+    finally:
+        log.disabled = was_disabled
 
 
 class _Parcel(WorkerPlugin):  # type: ignore[misc]
