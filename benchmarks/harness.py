@@ -5,11 +5,19 @@ from __future__ import annotations
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
+
+_MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:])
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+sys.exit(status)
+"""
+"""A process starts with its parent's peak memory, so the parent must be a small one."""
 
 
 class Figure(NamedTuple):
@@ -44,21 +52,15 @@ def command(*arguments: object, repeats: int = 1, **environment: str) -> Command
     """The fastest of `repeats` whole runs of `gridfall`, each in a new process."""
     runs = []
     for _ in range(repeats):
-        with tempfile.TemporaryFile("w+") as errors:
-            start = time.perf_counter()
-            with subprocess.Popen(
-                [sys.executable, "-m", "gridfall", *map(str, arguments)],
-                stdout=subprocess.PIPE,
-                stderr=errors,
-                text=True,
-                env=os.environ | environment,
-            ) as process:
-                assert process.stdout is not None
-                output = process.stdout.read()
-                _, status, usage = os.wait4(process.pid, 0)
-            if status:
-                errors.seek(0)
-                raise RuntimeError(f"gridfall {arguments} failed: {errors.read()}")
-        peak_mb = usage.ru_maxrss / (1024**2 if sys.platform == "darwin" else 1024)
-        runs.append(Command(time.perf_counter() - start, peak_mb, output))
+        done = subprocess.run(
+            [sys.executable, "-c", _MEASURE, sys.executable, "-m", "gridfall", *map(str, arguments)],
+            capture_output=True,
+            text=True,
+            env=os.environ | environment,
+            check=False,
+        )
+        if done.returncode:
+            raise RuntimeError(f"gridfall {arguments} failed: {done.stderr}")
+        seconds, peak = map(float, done.stderr.split()[-2:])
+        runs.append(Command(seconds, peak / (1024**2 if sys.platform == "darwin" else 1024), done.stdout))
     return min(runs)
