@@ -16,7 +16,7 @@ from gridfall.physics.scout import scout
 from gridfall.results.ranking import Check, PhysicsAlert, Ranking
 from gridfall.search.ledger import Ledger
 from gridfall.search.protocol import MW, Goal, Model, Outages
-from gridfall.search.run import Run
+from gridfall.search.run import Run, map_all
 
 _EFFORT_US: Final = (1e4, 1.2e7)
 _EFFORT_PER_ELEMENT_US: Final = 150.0
@@ -48,7 +48,7 @@ def checked(ranking: Ranking, sets: Sequence[Outages], study: Study, check: str,
 
 def _losses_mw(model: Model, sets: Sequence[Outages]) -> list[float]:
     """Also when the run has been stopped: no list goes out unchecked."""
-    return list(Run().map(lambda outages: model.settle(outages, MW).mw, sets))
+    return map_all(lambda outages: model.settle(outages, MW).mw, sets)
 
 
 def _alert(model: DcModel, ranking: Ranking, listed_mw: list[float], run: Run) -> PhysicsAlert | None:

@@ -18,7 +18,7 @@ from gridfall.results.ranking import Contingency, Involvement, Ranking
 from gridfall.search.beam import search
 from gridfall.search.ledger import Ledger
 from gridfall.search.protocol import MW_TOLERANCE, OBJECTIVES, Found, Goal, Model, Outages
-from gridfall.search.run import Run
+from gridfall.search.run import Run, map_all
 from gridfall.settings import choice, number, whole_number
 
 METHODS = ("search", "greedy", "exact", "mip")
@@ -231,7 +231,7 @@ def _in_unit(damage: float, objective: int) -> float:
 def _involved(model: Model, sets: list[Outages], objective: int) -> tuple[Involvement, ...]:
     """The most frequent outages and the most frequent casualties, in one table."""
     as_outage = Counter(element for outages in sets for element in outages)
-    casualties = Run().map(lambda outages: model.casualties(outages, objective), sets)
+    casualties = map_all(lambda outages: model.casualties(outages, objective), sets)
     in_cascade = Counter(element for elements in casualties for element in elements)
     total = as_outage + in_cascade
     half = _INVOLVED // 2

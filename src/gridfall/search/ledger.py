@@ -24,7 +24,7 @@ from gridfall.search.protocol import (
     as_rows,
     everything,
 )
-from gridfall.search.run import Run, core_count
+from gridfall.search.run import Run, core_count, map_all
 
 Valued: TypeAlias = tuple[Ints, Floats]
 """Sets of one size as rows, and a value under the objective for each."""
@@ -176,7 +176,7 @@ class Ledger:
     def settled(self, sets: list[Outages]) -> list[Damage]:
         """What `simulate` reports for each. It goes on when the run is stopped, as a list needs it."""
         new = [outages for outages in dict.fromkeys(sets) if outages not in self._settled]
-        damages = Run().map(lambda outages: self.model.settle(outages, self.goal.objective), new)
+        damages = map_all(lambda outages: self.model.settle(outages, self.goal.objective), new)
         self._settled.update(zip(new, damages, strict=True))
         return [self._settled[outages] for outages in sets]
 

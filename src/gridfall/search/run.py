@@ -26,6 +26,8 @@ Payload = TypeVar("Payload", Floats, bytes, covariant=True)
 Results: TypeAlias = Iterator[tuple[int, Payload]]
 """Blocks of a sweep, each with its result."""
 
+_QUICK_S = 1e-3
+
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
@@ -165,6 +167,17 @@ class Run:
         for done, result in enumerate(results, 1):
             self.report(sweep.title, done / sweep.block_count)
             yield result
+
+
+def map_all(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """For work that is owed whatever has stopped. While items are quick, threads would only slow them."""
+    outcomes: list[Outcome] = []
+    start = time.perf_counter()
+    for item in items:
+        outcomes.append(work(item))
+        if time.perf_counter() - start > _QUICK_S * (len(outcomes) + 1):
+            break
+    return [*outcomes, *Run().map(work, items[len(outcomes) :])]
 
 
 def _on_threads(run: Run, sweep: Sweep[Payload], blocks: Sequence[int]) -> Results[Payload]:
