@@ -10,9 +10,12 @@ from pathlib import Path
 from benchmarks.harness import reference_data
 from gridfall.search.run import core_count
 
+_ORDER = ("core", "proofs", "physics", "files", "pmu", "report", "cluster")
+
 
 def main(wanted: list[str]) -> None:
     parts = sorted(file.stem.removeprefix("bench_") for file in Path(__file__).parent.glob("bench_*.py"))
+    parts.sort(key=lambda part: _ORDER.index(part) if part in _ORDER else len(_ORDER))
     if unknown := set(wanted) - set(parts):
         sys.exit(f"There is no part {', '.join(sorted(unknown))}; choose from {', '.join(parts)}.")
     if reference_data() is None:
