@@ -248,3 +248,16 @@ def test_revision_35_with_column_heads_system_data_and_a_long_correction_table(r
     grid = read("@!IC,SBASE,REV\n" + text.replace("A title\n\n", "A title\n\n" + system))
     assert (grid.lines.name[0], grid.generators.max_mw[0], grid.buses.shunt_mvar[2]) == ("North", 250, 12.5)
     assert grid.lines.x_pu[1] == pytest.approx(0.2 * 7)
+
+
+@pytest.mark.parametrize(("column", "field"), [(4, "qt"), (5, "qb"), (16, "pt")])
+def test_a_units_limit_may_be_infinite_but_not_nan(read, column, field):
+    def with_limit(value):
+        (line,) = [line for line in raw().splitlines() if "'G1'" in line]
+        cells = line.split(",")
+        cells[column] = value
+        return raw().replace(line, ",".join(cells))
+
+    assert len(read(with_limit("-1.797E308" if field == "qb" else "1.797E308")).generators) == 1
+    with pytest.raises(InputError, match=f"machine G1 .*its {field} is 'NaN'"):
+        read(with_limit("NaN"))

@@ -137,3 +137,11 @@ def test_neither_objective_misses_what_the_other_finds():
             gridfall.simulate(study, outages, objective=name) for name in ("entities", "mw")
         )
         assert by_entities.failed_entities >= by_mw.failed_entities and by_mw.lost_mw >= by_entities.lost_mw
+
+
+def test_a_stopped_search_keeps_a_whole_list_of_seeds():
+    study, stop = Study("case39"), threading.Event()
+    goal = Goal(1, 10, MW, np.flatnonzero(study.catalog.kind != Kind.TIE))
+    seeds = [(bus,) for bus in np.flatnonzero(study.network.load_mw)[:10].tolist()]
+    stop.set()
+    assert sorted(outages for outages, _ in search(study.logic, goal, Run(stop=stop), seeds).ranked) == seeds

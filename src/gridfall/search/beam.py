@@ -25,7 +25,7 @@ _IDLE_ROUNDS = 2
 def search(model: Model, goal: Goal, run: Run, seeds: Iterable[Outages] = ()) -> Found:
     """`seeds` are sets of up to k candidates to start from, beside the model's own.
 
-    The list is never worse than the first k seeds, even if the run is stopped at once.
+    Even if the run is stopped at once, the first seeds fill the list, and it is no worse than the first k.
     """
     return search_in(Ledger(model, goal, run), list(seeds))
 
@@ -33,9 +33,9 @@ def search(model: Model, goal: Goal, run: Run, seeds: Iterable[Outages] = ()) ->
 def search_in(ledger: Ledger, seeds: list[Outages]) -> Found:
     """The same, for a caller that goes on with the ledger."""
     model, goal, run = ledger.model, ledger.goal, ledger.run
-    rivals = seeds[: goal.k]
-    ledger.add(rivals, run=Run())
-    ledger.add(seeds[goal.k :])
+    rivals, owed = seeds[: goal.k], max(goal.k, goal.top)
+    ledger.add(seeds[:owed], run=Run())
+    ledger.add(seeds[owed:])
     singles = score_singles(ledger)
     size = affordable_size(ledger, goal.effort_us)
     blocks: dict[int, Valued] = {}

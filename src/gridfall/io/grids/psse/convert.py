@@ -72,14 +72,19 @@ def _unit(draft: Draft, record: Record) -> Unit:
         bus.number,
         record.number("pg", 0.0),
         record.number("qg", 0.0),
-        record.bound("pt", 9999.0),
-        record.bound("qb", -9999.0),
-        record.bound("qt", 9999.0),
+        _limit(record, "pt", 9999.0),
+        _limit(record, "qb", -9999.0),
+        _limit(record, "qt", 9999.0),
         set_point_pu,
         is_on(record),
         record.text("machid", "1"),
         source_id=f"B{record.whole('ibus')}-G{record.text('machid', '1'):2}",
     )
+
+
+def _limit(record: Record, name: str, none: float) -> float:
+    """An infinite limit is none, as in any format; NaN is refused."""
+    return (record.number if "nan" in record.text(name).lower() else record.bound)(name, none)
 
 
 def _line(draft: Draft, record: Record) -> Line:
