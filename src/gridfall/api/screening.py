@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,6 +12,7 @@ import numpy as np
 
 from gridfall.api.long_runs import long_run
 from gridfall.api.ranking import candidates_of
+from gridfall.api.simulation import identifiers_in
 from gridfall.api.study import PHYSICS, Case, File, Study, StudyOptions
 from gridfall.arrays import Floats
 from gridfall.catalog import Catalog, GridCatalog
@@ -122,10 +122,7 @@ def _entries(contingencies: Contingencies, catalog: Catalog) -> Sequence[Entry]:
 def _entry(name: str, given: Given, place: int, catalog: Catalog) -> Entry:
     if isinstance(given, ScreenedContingency):
         name = name or given.name
-    outages = getattr(given, "outages", given)
-    if isinstance(outages, str) or not isinstance(outages, Iterable):
-        outages = re.findall(r"[^,\s]+", str(outages))
-    identifiers = [str(identifier) for identifier in outages]
+    identifiers = identifiers_in(given)
     draft = Draft(name or " ".join(identifiers), place, catalog)
     for identifier in identifiers:
         draft.add(identifier)

@@ -36,13 +36,7 @@ def simulate(
     study = Study.of(case, options)
     cascades = study.model(model)
     measure = study.objective(objective, cascades)
-    given = getattr(outages, "outages", outages)
-    names = (
-        given
-        if isinstance(given, Iterable) and not isinstance(given, str)
-        else re.findall(r"[^,\s]+", str(given))
-    )
-    elements = cascades.catalog.find_all(names)
+    elements = cascades.catalog.find_all(identifiers_in(outages))
 
     run = Run.observed(seconds) if method != "search" else Run()
     if method == "mip":
@@ -59,3 +53,11 @@ def simulate(
     else:
         cascade = cascades.simulate(elements, measure)
     return replace(cascade, stopped=run.stopped)
+
+
+def identifiers_in(given: object) -> list[str]:
+    """Of a row of a result, a sequence, or one text with commas or spaces."""
+    outages = getattr(given, "outages", given)
+    if isinstance(outages, str) or not isinstance(outages, Iterable):
+        return re.findall(r"[^,\s]+", str(outages))
+    return [str(identifier) for identifier in outages]

@@ -38,7 +38,8 @@ TimeLimit = Annotated[
     flag(
         "--time-limit",
         "SECONDS",
-        "Then give the best so far. Default for exact and mip: 60, or none with a checkpoint or scheduler.",
+        "Then give the best so far. Default for exact and mip: 60,"
+        " except under dc or ac with a checkpoint or scheduler.",
     ),
 ]
 Seed = Annotated[int, flag("--seed", "N", "For the random part of a dc or ac search. Default: 0.")]

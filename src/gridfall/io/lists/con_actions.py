@@ -54,10 +54,8 @@ class Actions(Equipment):
         """What the action takes out. The circuit is 1 where none is given, as in PSS/E."""
         statement = "\n".join(words)
         if found := _BRANCH.fullmatch(statement):
-            buses, circuit = (
-                [self._bus(word) for word in (found[1], found[2], *{found[3]} - {None, "0"})],
-                unquoted(found[4] or "1"),
-            )
+            ends = found.groups()[: 2 if found[3] in (None, "0") else 3]
+            buses, circuit = [self._bus(word) for word in ends], unquoted(found[4] or "1")
             if len(buses) == 3:
                 return f"bus:{self._star(buses, circuit)}"
             return f"line:{buses[0]}-{buses[1]}:{circuit}"
