@@ -148,3 +148,13 @@ def test_a_narrow_terminal_splits_no_identifier(monkeypatch):
     shown = Text.from_ansi(rendered(view(screening), terminal=True)).plain
     assert max(map(len, shown.splitlines())) <= 80
     assert {"line:1", "line:3", *screening[0].cascade[:3]} <= set(re.split(r"[\s,;]+", shown))
+
+
+def test_a_long_name_crops_no_figure_in_a_narrow_terminal(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    name = " ".join(["north"] * 20)
+    screening = gridfall.screen("case39", {name: ["line:1", "line:3"]})
+    words = Text.from_ansi(rendered(view(screening), terminal=True)).plain.split()
+    (row,) = screening
+    assert {row.status, f"{row.lost_mw:,.1f}", f"{row.check.lost_mw:,.1f}"} <= set(words)
+    assert name in " ".join(words)

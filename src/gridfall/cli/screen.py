@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _ROWS = 200
 """A longer table shows only the worst rows."""
 _WIDE = 150
+_FIGURES_WIDTH = 46
+"""What a row's status and figures need. A long name must give way to them."""
 
 
 @flags.with_options(flags.LONG_RUN | flags.STUDY)
@@ -97,6 +99,7 @@ class _Fitted(NamedTuple):
         return table(columns, ([row[column] for column in columns] for row in self.cells))
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[RenderableType]:
+        from rich.cells import cell_len
         from rich.padding import Padding
         from rich.segment import SegmentLines
 
@@ -104,11 +107,15 @@ class _Fitted(NamedTuple):
             yield self._table(self.columns)
             return
         figures = self._table([column for column in self.columns if not column.startswith("~")])
+        room = max(options.max_width - _FIGURES_WIDTH, 8)
+        figures.columns[0].max_width, figures.columns[0].overflow = room, "ellipsis"
         lines = console.render_lines(figures, options, pad=False)
         yield SegmentLines(lines[:2], new_lines=True)
         for line, row in zip(lines[2:], self.cells, strict=True):
             yield SegmentLines([line], new_lines=True)
             texts = [(heading[1:], cell) for heading, cell in row.items() if heading[0] == "~" and cell]
+            if cell_len(row["Name"]) > room:
+                texts.insert(0, ("Name", row["Name"]))
             if words := "; ".join(
                 cell if name in ("Outages", "Note") else f"{name.lower()}: {cell}" for name, cell in texts
             ):
