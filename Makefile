@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint coverage lowest bench
 
 demo: .venv/installed  ## Set up, and rank the Polish grid
 	$(BIN)/gridfall rank case2383wp -k 5
@@ -13,6 +13,19 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
+
+# Coverage cannot see into machine code, so a second, shorter run takes the kernels as Python.
+coverage: .venv/installed-dev
+	$(BIN)/python -m pytest -q -n auto --dist worksteal --cov --cov-report=
+	NUMBA_DISABLE_JIT=1 $(BIN)/python -m pytest -q -n auto --cov --cov-append --cov-report= tests/test_kernels.py
+	$(BIN)/coverage report
+
+lowest: .venv/installed-dev  ## The tests, with every dependency of the product at its lowest version
+	$(PYTHON) -m venv --clear .venv/lowest
+	$(BIN)/python .ci/lowest.py > .venv/lowest/constraints.txt
+	.venv/lowest/bin/python -m pip install --quiet --only-binary :all: --constraint .venv/lowest/constraints.txt --editable '.[dev]'
+	.venv/lowest/bin/python -m pytest -q -n auto --dist worksteal
 
 bench: .venv/installed-dev  ## Print the table of docs/benchmarks.md; ONLY=core runs one part
 	$(BIN)/python -m benchmarks $(ONLY)

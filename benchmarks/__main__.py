@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks.harness import reference_data
-from gridfall.search.run import core_count
+from gridfall.execution.run import core_count
 
 _ORDER = ("core", "proofs", "physics", "files", "pmu", "report", "cluster")
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.dask_cluster import dask_cluster
 from benchmarks.harness import Command, Figure, command
-from gridfall.search.run import core_count
+from gridfall.execution.run import core_count
 
 _WORKERS = 100
 

@@ -11,11 +11,11 @@ import numpy as np
 import powerio
 
 from benchmarks.harness import Figure, best_seconds
-from gridfall.flow.ac import solve_ac
-from gridfall.flow.dc import solve_dc
 from gridfall.io.cases import named_cases, read_case
-from tests.flow.peer import CASES, pypower_case
-from tests.grids.cases import pypower_mw
+from gridfall.powerflow.ac import solve_ac
+from gridfall.powerflow.dc import solve_dc
+from tests.io.grids.cases import pypower_mw
+from tests.powerflow.peer import CASES, pypower_case
 
 LARGEST = "case_ACTIVSg70k"
 

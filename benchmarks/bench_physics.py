@@ -14,16 +14,18 @@ import numpy as np
 import gridfall
 from benchmarks.harness import Figure, best_seconds, command, reference_data
 from gridfall.arrays import Floats
+from gridfall.cascade.ac_model import AcModel
+from gridfall.cascade.dc_model import DcModel
+from gridfall.cascade.model import PowerFlowModel
 from gridfall.catalog import Kind
+from gridfall.contingency import as_rows
+from gridfall.execution.run import Run, core_count
 from gridfall.io.cases import named_cases
-from gridfall.physics.ac_model import AcModel
-from gridfall.physics.dc_model import DcModel
-from gridfall.physics.model import PowerFlowModel
-from gridfall.physics.pairs import all_pairs
-from gridfall.search.protocol import MW, Goal, as_rows
-from gridfall.search.run import Run, core_count
+from gridfall.model import MW
+from gridfall.search.goal import Goal
+from gridfall.security.pairs import all_pairs
 from gridfall.settings import Settings
-from tests.flow.peer import pypower_case
+from tests.powerflow.peer import pypower_case
 
 _WORST_PAIR_MW = 15_771
 

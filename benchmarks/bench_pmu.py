@@ -19,10 +19,10 @@ import numpy as np
 
 import gridfall
 from benchmarks.harness import Figure, command
-from gridfall.flow.admittance import line_admittance, line_power_mva
-from gridfall.flow.snapshot import Snapshot
-from gridfall.pmu.estimator import Estimate, Estimator
-from gridfall.pmu.simulator import Scenario, Simulator
+from gridfall.pmu.estimation.estimator import Estimate, Estimator
+from gridfall.pmu.simulation.simulator import Scenario, Simulator
+from gridfall.powerflow.admittance import line_admittance, line_power_mva
+from gridfall.powerflow.snapshot import Snapshot
 from gridfall.settings import Settings
 
 _THIRD = 1 / 3

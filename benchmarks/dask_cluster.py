@@ -36,14 +36,17 @@ class Processes:
                 time.sleep(0.05)
 
     def add_workers(self, count: int) -> list[subprocess.Popen[bytes]]:
-        """Returns when they have joined."""
+        """Returns when they have joined. They are told by address: a dead worker may still be counted."""
         from distributed import Client
 
         with Client(self.address, set_as_default=False) as client:
-            present = len(client.nthreads())
+            known, deadline = set(client.nthreads()), time.monotonic() + _START_S
             options = ("--nthreads", "1", "--no-nanny", "--local-directory", str(self._folder))
             workers = [self._start("worker", self.address, *options) for _ in range(count)]
-            client.wait_for_workers(present + count, timeout=_START_S)
+            while len(client.nthreads().keys() - known) < count:
+                if time.monotonic() > deadline:
+                    raise TimeoutError("the workers have not joined")
+                time.sleep(0.05)
         return workers
 
     def _start(self, *arguments: str) -> subprocess.Popen[bytes]:

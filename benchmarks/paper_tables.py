@@ -20,13 +20,15 @@ from gridfall.api.study import Study
 from gridfall.arrays import Floats, Ints
 from gridfall.catalog import Kind, NameCatalog
 from gridfall.errors import GridfallError, InputError
+from gridfall.execution.run import Run
 from gridfall.io.text import read_text
 from gridfall.miir.exact_logic import rank_exactly
+from gridfall.miir.guides import logic_guide
 from gridfall.miir.logic import LogicModel
+from gridfall.model import ENTITIES, MW
 from gridfall.network import Network
 from gridfall.search.beam import search
-from gridfall.search.protocol import ENTITIES, MW, Found, Goal
-from gridfall.search.run import Run
+from gridfall.search.goal import Found, Goal
 
 if not __package__:
     sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -134,7 +136,8 @@ def cell(network: Network, k: int) -> Cell:
     picks, heuristic_s = _timed(lambda: authors_heuristic(model, network, k))
     return Cell(
         optimum=lines + most,
-        search=lines + round(search(model, Goal(k, 10, MW, nodes), Run()).ranked[0][1].mw),
+        search=lines
+        + round(search(model, Goal(k, 10, MW, nodes), Run(), guide=logic_guide(model)).ranked[0][1].mw),
         heuristic=lines + round(model.settle(picks, MW).mw),
         really_fail=_proven(rank_exactly(model, Goal(k, 1, ENTITIES, nodes), Run()), ENTITIES),
         optimum_s=optimum_s,

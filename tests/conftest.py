@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import gridfall
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -17,3 +19,8 @@ def reference():
     if not folder or not Path(folder).is_dir():
         pytest.skip("GRIDFALL_REFERENCE_DATA does not name the folder of reference data")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def polish(reference):
+    return gridfall.load(reference / "dc-cascade" / "polish_secure.m")

@@ -1,18 +1,26 @@
-"""How kernels are compiled."""
+"""How kernels are compiled and kept. This is the only file that uses private parts of Numba."""
 
 from __future__ import annotations
 
+import hashlib
 import logging
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+import numpy as np
+from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LEAN = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 """Without reference counts a named tuple of arrays is cheap to pass, but compiled code must not allocate."""
+_LOG = logging.getLogger("gridfall")
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -23,7 +31,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("gridfall"):
             self.said = True
-            logging.getLogger("gridfall").info(
+            _LOG.info(
                 "Compiling for this machine, which can take half a minute. Later runs reuse the result."
             )
 
@@ -35,12 +43,10 @@ event.register("numba:compile", _Notice())
 
 
 def kernel(function: Function) -> Function:
-    """A kernel that Python calls: compiled at first use, cached on disk, and run without the GIL.
-
-    Numba renews its cache only when the kernel's own file changes. After editing a helper in another
-    file, delete the `__pycache__` of the kernels that call it.
-    """
-    return cast("Function", numba.njit(cache=True, nogil=True, **_LEAN)(function))
+    """A kernel that Python calls: compiled at first use, cached on disk, and run without the GIL."""
+    compiled = numba.njit(nogil=True, **_LEAN)(function)
+    compiled._cache = _Cache(compiled)
+    return cast("Function", compiled)
 
 
 def helper(function: Function, *, inline: bool = False) -> Function:
@@ -57,3 +63,108 @@ def helper(function: Function, *, inline: bool = False) -> Function:
 def inlined(function: Function) -> Function:
     """A helper that is called so often that copying its tuples of arrays would cost more than its work."""
     return helper(function, inline=True)
+
+
+class _Cache(caching.NullCache):  # type: ignore[misc]
+    """Files are named by all that goes into the machine code, so that a stale one is never even opened.
+
+    Numba's own cache looks only at the file of the kernel, not at its helpers and constants.
+    """
+
+    def __init__(self, compiled: Any) -> None:
+        self._compiled = compiled
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return self._files(signature)[0].load_overload(signature, context)
+        except Exception:  # No folder, or a damaged file, which unpickling may report as anything.
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            files, family, code = self._files(signature)
+            for old in Path(files.cache_path).glob(f"{family}-*.nb[ic]"):
+                if not old.name.startswith(f"{family}-{code}"):
+                    with suppress(OSError):
+                        old.unlink()
+            files.flush()
+            files.save_overload(signature, result)
+        except (OSError, RuntimeError):
+            _say_unsaved()
+
+    def _files(self, signature: Any) -> tuple[Any, str, str]:
+        """Numba's cache for one signature on one kind of machine, and the first parts of its files' names."""
+        function = self._compiled.py_func
+        code = _digest(list(_ingredients(self._compiled, set())))
+        layout = _digest([list(map(_layout, signature)), self._compiled.targetctx.codegen().magic_tuple()])
+        family = (
+            f"{function.__module__}.{function.__name__}-{sys.implementation.cache_tag}-{numba.__version__}"
+        )
+        files = caching.FunctionCache(function)
+        files._cache_file = caching.IndexDataCacheFile(files.cache_path, f"{family}-{code}-{layout}", code)
+        return files, family, code
+
+
+@cache
+def _say_unsaved() -> None:
+    _LOG.warning(
+        "No cache folder can be written, so the kernels are compiled in memory, and again in every run. "
+        "Set NUMBA_CACHE_DIR to a folder that you can write."
+    )
+
+
+def _digest(parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _layout(kind: Any) -> object:
+    """Numba takes two named tuples for one type even if their fields have changed places."""
+    if hasattr(kind, "fields"):
+        return kind.fields, [_layout(part) for part in kind]
+    return str(kind)
+
+
+def _ingredients(value: Any, seen: set[int]) -> Iterator[object]:
+    """The code and the constants that `value` brings into a kernel, those of all that it calls included."""
+    if hasattr(value, "py_func"):
+        yield value.py_func.__qualname__, sorted(value.targetoptions.items())
+        yield from _ingredients(value.py_func, seen)
+    elif isinstance(value, FunctionType):
+        if id(value) not in seen:
+            seen.add(id(value))
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            yield from _ingredients((value.__code__, value.__defaults__, *cells), seen)
+            yield from _named(value.__globals__, sorted(set(_names(value.__code__))), seen)
+    elif isinstance(value, CodeType):
+        yield value.co_code, value.co_names
+        yield from _ingredients(value.co_consts, seen)
+    elif isinstance(value, tuple):
+        yield len(value), getattr(value, "_fields", ())
+        for item in value:
+            yield from _ingredients(item, seen)
+    elif isinstance(value, np.ndarray):
+        yield str(value.dtype), value.shape, value.tobytes()
+    else:
+        yield getattr(value, "__name__", None) or repr(value), getattr(value, "_fields", ())
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _names(inner)
+
+
+def _named(space: dict[str, Any], names: list[str], seen: set[int]) -> Iterator[object]:
+    """Of a module that is named, every attribute that the code might take counts."""
+    for name in names:
+        if name not in space:
+            continue
+        value = space[name]
+        yield name
+        if not isinstance(value, ModuleType):
+            yield from _ingredients(value, seen)
+        elif value.__name__.partition(".")[0] in ("math", "cmath", "numpy", "numba"):
+            yield value.__name__
+        else:
+            yield from _named(vars(value), [other for other in names if other != name], seen)

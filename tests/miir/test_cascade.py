@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridfall.api.study import Study
+from gridfall.contingency import as_rows
 from gridfall.miir.model import WorstCase
 from gridfall.miir.replay import Witness, replay
-from gridfall.search.protocol import ENTITIES, MW, as_rows
+from gridfall.model import ENTITIES, MW
 from gridfall.settings import Settings
 from tests.miir import plain
 from tests.miir.random_cases import random_network

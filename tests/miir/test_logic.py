@@ -6,11 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridfall.catalog import Kind
+from gridfall.contingency import as_rows
+from gridfall.execution.run import Run
 from gridfall.miir.exact_logic import rank_exactly
 from gridfall.miir.logic import LogicModel
 from gridfall.miir.mip.solve import rank_by_mip
-from gridfall.search.protocol import ENTITIES, MW, Found, Goal, as_rows
-from gridfall.search.run import Run
+from gridfall.model import ENTITIES, MW
+from gridfall.search.goal import Found, Goal
 from tests.miir import plain
 from tests.miir.random_cases import random_network, random_relations
 
@@ -64,7 +66,7 @@ def test_exact_list_equals_brute_force_even_from_a_useless_start(case_and_object
     goal = Goal(k, top, objective, some_candidates(case, seed), effort_us=1e-9)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gridfall.search.beam._Beam.widen", lambda self: None)
-        patch.setattr(LogicModel, "seeds", lambda *_: [])
+        patch.setattr(LogicModel, "cuts", lambda *_: [])
         patch.setattr(LogicModel, "greedy", lambda *_: [])
         found = rank_exactly(LogicModel(case), goal, Run())
     expected = brute_force(case, goal)[:top]

@@ -11,15 +11,16 @@ from scipy.optimize import linprog
 import gridfall
 from gridfall.api.study import Study
 from gridfall.catalog import Kind
+from gridfall.execution.run import Run
 from gridfall.jit import kernel
+from gridfall.miir.exact_miir import prove_ranking, prove_worst_case
 from gridfall.miir.mip.solve import rank_by_mip
 from gridfall.miir.model import MiirModel, WorstCase
 from gridfall.miir.replay import Witness
-from gridfall.miir.worst.proof import prove_ranking, prove_worst_case
 from gridfall.miir.worst.simplex import FEASIBLE, INFEASIBLE, new_system, solve
 from gridfall.miir.worst.walk import Walk
-from gridfall.search.protocol import ENTITIES, MW, OBJECTIVES, Found, Goal
-from gridfall.search.run import Run
+from gridfall.model import ENTITIES, MW, OBJECTIVES
+from gridfall.search.goal import Found, Goal
 from tests.miir import plain
 from tests.miir.random_cases import random_network
 from tests.miir.test_cascade import model_and_twin, replayed_plainly, reserves, seeds

@@ -12,8 +12,8 @@ from pyc37.pdc import Pdc
 
 import gridfall
 from gridfall.errors import InputError
-from gridfall.pmu.c37.client import Address, parse_address
-from gridfall.pmu.c37.configuration import (
+from gridfall.pmu.sources.c37.client import Address, parse_address
+from gridfall.pmu.sources.c37.configuration import (
     Assembler,
     Configuration,
     Format,
@@ -22,9 +22,9 @@ from gridfall.pmu.c37.configuration import (
     second_body,
     third_bodies,
 )
-from gridfall.pmu.c37.data import DataLayout
-from gridfall.pmu.c37.frames import Frame, FrameType, Splitter, encode
-from gridfall.pmu.c37.session import Session
+from gridfall.pmu.sources.c37.data import DataLayout
+from gridfall.pmu.sources.c37.frames import Frame, FrameType, Splitter, encode
+from gridfall.pmu.sources.c37.session import Session
 from tests.pmu.truth import State, grid
 from tests.pmu.wire import AMPERES, IDCODE, SECOND, STATIONS, VOLTS, peer_configuration, peer_data
 

@@ -5,16 +5,16 @@ from hypothesis import strategies as st
 from scipy.sparse import csc_array, csr_array
 
 from gridfall.errors import InputError
-from gridfall.flow.ac import solve_ac
 from gridfall.grid import load_mw
 from gridfall.io.cases import read_case
 from gridfall.pmu.channels import Channels, Place, Reading
-from gridfall.pmu.estimator import Estimator
-from gridfall.pmu.fitting import Fitting
-from gridfall.pmu.least_squares import Factors, Solver
-from gridfall.pmu.simulator import Scenario, Simulator
+from gridfall.pmu.estimation.estimator import Estimator
+from gridfall.pmu.estimation.fitting import Fitting
+from gridfall.pmu.estimation.least_squares import Factors, Solver
+from gridfall.pmu.simulation.simulator import Scenario, Simulator
+from gridfall.powerflow.ac import solve_ac
 from gridfall.settings import Settings
-from tests.grids import cases
+from tests.io.grids import cases
 from tests.pmu.truth import State, altered, case, estimator, pmus
 
 THIRD_OF_118 = (

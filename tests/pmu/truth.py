@@ -10,7 +10,7 @@ from pypower.api import ppoption, runpf
 
 from gridfall.io.cases import read_case
 from gridfall.pmu.channels import Channels, Place, Reading
-from gridfall.pmu.estimator import Estimator
+from gridfall.pmu.estimation.estimator import Estimator
 from gridfall.settings import Settings
 
 

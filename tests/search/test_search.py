@@ -7,9 +7,11 @@ import pytest
 import gridfall
 from gridfall.api.study import Study
 from gridfall.catalog import Kind
+from gridfall.execution.run import Run
+from gridfall.miir.guides import logic_guide, miir_guide
+from gridfall.model import ENTITIES, MW
 from gridfall.search.beam import search
-from gridfall.search.protocol import ENTITIES, MW, Goal
-from gridfall.search.run import Run
+from gridfall.search.goal import Goal
 from gridfall.search.subsets import best_of_subsets, sets_by_size
 from tests.miir import plain
 from tests.miir.random_cases import network_from, random_network
@@ -32,7 +34,7 @@ def test_all_sets_are_laid_out_once_and_know_their_subsets():
 def test_a_cheap_search_is_exhaustive_and_proven(seed, objective):
     study = Study(random_network(seed))
     twin, candidates = plain.Logic(study.network), np.flatnonzero(study.catalog.kind != Kind.TIE)
-    found = search(study.logic, Goal(3, 15, objective, candidates), Run())
+    found = search(study.logic, Goal(3, 15, objective, candidates), Run(), guide=logic_guide(study.logic))
     expected = plain.ranking(lambda s: twin.damage(twin.cascade(s)), candidates.tolist(), 3, objective)
     assert [damage[objective] for _, damage in found.ranked] == pytest.approx(expected[:15])
     assert found.upper_bound == pytest.approx(expected[0])
@@ -61,7 +63,9 @@ def test_it_joins_a_cut_that_the_worst_smaller_sets_crowd_out(case, objective, b
     study = Study(case)
     twin, candidates = plain.Logic(study.network), np.flatnonzero(study.catalog.kind != Kind.TIE)
     known = twin.damage(twin.cascade(study.catalog.find_all(f"bus:{bus}" for bus in buses)))[objective]
-    found = search(study.logic, Goal(len(buses), 10, objective, candidates), Run())
+    found = search(
+        study.logic, Goal(len(buses), 10, objective, candidates), Run(), guide=logic_guide(study.logic)
+    )
     assert found.ranked[0][1][objective] >= known - 1e-4
 
 
@@ -108,7 +112,7 @@ def test_the_answer_does_not_depend_on_the_number_of_cores(monkeypatch):
     lists = []
     for cores in (1, 7):
         monkeypatch.setattr("gridfall.search.ledger.core_count", lambda cores=cores: cores)
-        lists.append(search(study.miir, goal, Run()).ranked)
+        lists.append(search(study.miir, goal, Run(), guide=miir_guide(study.miir)).ranked)
     assert lists[0] == lists[1]
 
 

@@ -8,15 +8,17 @@ from typing import Final
 
 import numpy as np
 
+from gridfall.api.models import model_of
 from gridfall.api.study import Study
-from gridfall.catalog import Kind
+from gridfall.cascade.dc_model import DcModel
+from gridfall.contingency import Outages, of_kinds
 from gridfall.errors import GridfallError
-from gridfall.physics.dc_model import DcModel
-from gridfall.physics.scout import scout
+from gridfall.execution.run import Run, map_all
+from gridfall.model import MW, Model
 from gridfall.results.ranking import Check, PhysicsAlert, Ranking
+from gridfall.search.goal import Goal
+from gridfall.search.growth import grow_sets
 from gridfall.search.ledger import Ledger
-from gridfall.search.protocol import MW, Goal, Model, Outages
-from gridfall.search.run import Run, map_all
 
 _EFFORT_US: Final = (1e4, 1.2e7)
 _EFFORT_PER_ELEMENT_US: Final = 150.0
@@ -32,12 +34,12 @@ _NOTABLE_PART: Final = 0.01
 def checked(ranking: Ranking, sets: Sequence[Outages], study: Study, check: str, run: Run) -> Ranking:
     """`ranking` with the loss of each of its `sets` under `check`, and with an alert if dc knows worse."""
     try:
-        losses_mw = _losses_mw(study.model(check), sets)
+        losses_mw = _losses_mw(model_of(study, check), sets)
         rows = (replace(row, check=Check(check, mw)) for row, mw in zip(ranking, losses_mw, strict=True))
         ranking = replace(ranking, contingencies=tuple(rows))
         if ranking.model == "dc":
             return ranking
-        model = study.model("dc")
+        model = model_of(study, "dc")
         assert isinstance(model, DcModel)
         alert = _alert(model, ranking, losses_mw if check == "dc" else _losses_mw(model, sets), run)
     except GridfallError as error:
@@ -59,10 +61,9 @@ def _alert(model: DcModel, ranking: Ranking, listed_mw: list[float], run: Run) -
     fits = _FEWEST_BLACKOUTS * blackout_us <= effort_us <= 1e6 * run.seconds_left
     if not fits or threshold_mw >= model.total_mw:
         return None
-    kinds = [Kind[name.upper()] for name in ranking.kinds]
-    goal = Goal(ranking.k, 1, MW, np.flatnonzero(catalog.exists & np.isin(catalog.kind, kinds)))
+    goal = Goal(ranking.k, 1, MW, of_kinds(catalog, ranking.kinds))
     ledger = Ledger(model, goal, run)
-    scout(model, ledger, effort_us)
+    grow_sets(model, ledger, effort_us)
     for outages, damage in ledger.leaders(1):
         if damage.mw > threshold_mw:
             return PhysicsAlert(tuple(map(catalog.identifier, outages)), damage.mw)

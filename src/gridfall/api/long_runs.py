@@ -8,9 +8,12 @@ from dataclasses import asdict
 from importlib.util import find_spec
 from typing import Any
 
+from gridfall.api.models import MODELS, model_name
+from gridfall.api.request import Request
 from gridfall.api.study import File, Study
 from gridfall.errors import InputError
-from gridfall.search.run import Run
+from gridfall.execution.run import Run
+from gridfall.settings import Settings
 
 
 @contextmanager
@@ -23,26 +26,41 @@ def long_run(
     options: Mapping[str, Any],
     **inputs: object,
 ) -> Iterator[None]:
-    """`options` and `inputs` are all that shapes the result, beside the study's case and settings."""
+    """`options` and `inputs` are all that shapes the result, beside the study's case and settings.
+
+    `options` names the model, and the check if that runs in the sweep.
+    """
     with ExitStack() as stack:
         if checkpoint is not None:
-            from gridfall.search.checkpoint import Checkpoint
+            from gridfall.execution.checkpoint import Checkpoint
 
             data = {"grid": study.case} | {name.replace("_", " "): value for name, value in inputs.items()}
-            run.checkpoint = Checkpoint(checkpoint, command, data, {**options, **asdict(study.settings)})
+            used = filter(None, (model_name(study, options["model"]), options.get("check")))
+            run.checkpoint = Checkpoint(
+                checkpoint,
+                command,
+                data,
+                {**options, **asdict(study.settings)},
+                defaults=asdict(Request()) | asdict(Settings()),
+                rules={name: MODELS[name].rules(study) for name in used},
+            )
         if scheduler is not None:
             if find_spec("distributed") is None:
                 raise InputError("a scheduler needs Dask. Install it with: pip install distributed")
-            from gridfall.search.cluster import connected
+            from gridfall.execution.cluster import connected
 
             run.cluster = stack.enter_context(connected(scheduler))
         yield
 
 
+def checkpoint_warnings(run: Run) -> tuple[str, ...]:
+    return run.checkpoint.warnings if run.checkpoint else ()
+
+
 def long_run_warnings(run: Run) -> tuple[str, ...]:
     given = [flag for flag, used in (("--scheduler", run.cluster), ("--checkpoint", run.checkpoint)) if used]
     if not given or run.swept:
-        return ()
+        return checkpoint_warnings(run)
     return (
         f"{' and '.join(given)} had no effect: this work has no sweep, and ran here in one piece. "
         "Sweeps are screen, rank-series, and all pairs under --model dc or ac.",

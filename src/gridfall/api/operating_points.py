@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any, NamedTuple, TypeAlias
 
-from gridfall.api.ranking import rank
+from gridfall.api.ranking import ranked
+from gridfall.api.request import Request
 from gridfall.api.study import File, Study
 from gridfall.errors import InputError, PowerFlowError
-from gridfall.flow.snapshot import Snapshot
+from gridfall.execution.run import abandon_if_stopped
 from gridfall.grid import Grid
 from gridfall.io.load_levels import Level, checked_scale, read_levels
-from gridfall.physics.load_levels import at_level, demand_at
-from gridfall.search.run import abandon_if_stopped
+from gridfall.powerflow.load_levels import at_level, demand_at
+from gridfall.powerflow.snapshot import Snapshot
 from gridfall.settings import Settings, number
 
 Loads: TypeAlias = File | Mapping[Any, float] | Iterable[float]
@@ -63,16 +65,17 @@ class PointSweep:
     title = "Operating points"
 
     def __init__(
-        self, grid: Grid, settings: Settings, points: Sequence[Point], arguments: Mapping[str, Any]
+        self, grid: Grid, settings: Settings, points: Sequence[Point], k: int, request: Request
     ) -> None:
-        self._grid, self._settings, self._points, self._arguments = grid, settings, points, arguments
+        self._grid, self._settings, self._points, self._k = grid, settings, points, k
+        self._request = replace(request, check="none", time_limit=None)
         self.block_count = len(points)
 
     def run(self, block: int) -> bytes:
         point = self._points[block]
         study = point.study(self._grid, self._settings)
         try:
-            ranking = rank(study, check="none", **self._arguments)
+            ranking = ranked(study, self._k, self._request)
         except PowerFlowError as error:
             return json.dumps({"no_solution": str(error), "bus": error.bus}).encode()
         abandon_if_stopped()

@@ -4,181 +4,96 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Unpack
 
-import numpy as np
-
+from gridfall.api.any_model import Job
 from gridfall.api.long_runs import long_run, long_run_warnings
-from gridfall.api.study import PHYSICS, Case, File, Study, StudyOptions
+from gridfall.api.models import MODELS, is_checked, model_of, need_method, objective_of
+from gridfall.api.request import RankOptions, Request, split, takes
+from gridfall.api.study import Case, File, Study
 from gridfall.arrays import Ints
-from gridfall.catalog import Kind
-from gridfall.errors import InputError, PowerFlowError
-from gridfall.network import Relations
+from gridfall.contingency import DEFAULT_KINDS, Outages, kind_names, of_kinds
+from gridfall.errors import InputError
+from gridfall.execution.run import Run, map_all
+from gridfall.model import MW_TOLERANCE, OBJECTIVES, Model
 from gridfall.results.ranking import Contingency, Involvement, Ranking
-from gridfall.search.beam import search
-from gridfall.search.ledger import Ledger
-from gridfall.search.protocol import MW_TOLERANCE, OBJECTIVES, Found, Goal, Model, Outages
-from gridfall.search.run import Run, map_all
-from gridfall.settings import choice, number, whole_number
+from gridfall.search.goal import Found, Goal
+from gridfall.settings import whole_number
 
-METHODS = ("search", "greedy", "exact", "mip")
-PROOF_SECONDS = 60.0
-"""The time limit of the methods that prove, unless one is given."""
-_KINDS = {"line": Kind.LINE, "generator": Kind.GENERATOR, "bus": Kind.BUS}
-_SPELLINGS = {
-    "lines": "line",
-    "branch": "line",
-    "gen": "generator",
-    "generators": "generator",
-    "buses": "bus",
-}
 _INVOLVED = 10
 
 
+@takes(RankOptions)
 def rank(
     case: Case | Study,
     k: int,
     *,
-    model: str | None = None,
-    method: str = "search",
-    objective: str | None = None,
-    kinds: str | Iterable[str] | None = None,
-    top: int = 10,
-    check: str = "dc",
-    time_limit: float | None = None,
-    seed: int = 0,
     write_model: File | None = None,
     scheduler: Any = None,
     checkpoint: File | None = None,
-    **options: Unpack[StudyOptions],
+    **options: Unpack[RankOptions],
 ) -> Ranking:
     """The sets of up to `k` outages that do the most damage, worst first.
 
     A set is left out when one of its proper subsets does at least as much damage. The arguments are the
     flags of `gridfall rank`; `scheduler` may also be a Dask client.
     """
-    k, top = whole_number("k", k, at_least=1), whole_number("top", top, at_least=1)
-    seed = whole_number("seed", seed, at_least=0)
-    method, check = choice("method", method, METHODS), choice("check", check or "none", (*PHYSICS, "none"))
-    seconds = time_limit_s(method, time_limit, write_model)
-    study = Study.of(case, options)
-    cascades = study.model(model)
-    kind_names, candidates = candidates_of(study, cascades, kinds, k)
-    is_checked = study.is_checked(cascades.name, check)
-    effort_us = float(np.clip(600 * len(candidates), 5e6, 5e7))
-    goal = Goal(k, top, study.objective(objective, cascades), candidates, seed, effort_us)
+    k = whole_number("k", k, at_least=1)
+    request, rest = split(options, RankOptions)
+    check_model_file(request, write_model)
+    return ranked(Study.of(case, rest), k, request, write_model, scheduler, checkpoint)
 
-    is_long_study = cascades.name in PHYSICS and (scheduler is not None or checkpoint is not None)
-    run = Run.observed(time_limit if is_long_study else seconds)
-    asked = {"model": cascades.name, "method": method, "k": k, "top": top, "kinds": kind_names, "seed": seed}
-    with long_run(
-        run, study, scheduler, checkpoint, "rank", asked | {"objective": OBJECTIVES[goal.objective]}
-    ):
-        found = _find(study, cascades, goal, run, method, write_model)
-    ranking = _ranking(study, cascades, goal, found, method, kind_names, run)
-    if not is_checked:
+
+def ranked(
+    study: Study,
+    k: int,
+    request: Request,
+    write_model: File | None = None,
+    scheduler: Any = None,
+    checkpoint: File | None = None,
+) -> Ranking:
+    model = model_of(study, request.model)
+    entry = MODELS[model.name]
+    kinds, candidates = candidates_of(study, model, request.kinds, k)
+    has_check = is_checked(study, model.name, request.check)
+    goal = request.goal(k, objective_of(study, model, request.objective), candidates)
+    need_method(model, request.method)
+
+    is_long_study = entry.sweeps and (scheduler is not None or checkpoint is not None)
+    run = Run.observed(request.time_limit if is_long_study else request.seconds)
+    asked = replace(request, model=model.name, objective=OBJECTIVES[goal.objective]).shaping()
+    with long_run(run, study, scheduler, checkpoint, "rank", asked | {"k": k, "kinds": kinds}):
+        found = entry.rank(Job(study, model, request.method, run, write_model), goal)
+    ranking = _ranking(study, model, goal, found, request.method, kinds, run)
+    if not has_check:
         return ranking
     from gridfall.api.check import checked
 
-    return checked(ranking, [outages for outages, _ in found.ranked], study, check, run)
+    return checked(ranking, [outages for outages, _ in found.ranked], study, request.check, run)
 
 
-def time_limit_s(method: str, time_limit: float | None, write_model: File | None) -> float | None:
-    """Checks the options that go with a method."""
+def check_model_file(request: Request, write_model: File | None) -> None:
     if write_model is not None:
-        from gridfall.miir.program import model_ending
+        from gridfall.optimise.program import model_ending
 
         model_ending(write_model)
-        if method != "mip":
+        if request.method != "mip":
             raise InputError("--write-model writes the mixed integer program; add --method mip.")
-    if time_limit is not None:
-        return number("time-limit", time_limit, above=0)
-    return PROOF_SECONDS if method in ("exact", "mip") else None
 
 
 def candidates_of(
     study: Study, model: Model, kinds: str | Iterable[str] | None, k: int
 ) -> tuple[tuple[str, ...], Ints]:
-    catalog = model.catalog
-    names: tuple[str, ...]
-    if isinstance(study.case, Relations):
-        if kinds is not None:
-            raise InputError("relations do not say what kind an entity is; drop --kinds.", file=study.name)
-        names, chosen = ("entity",), [Kind.ENTITY]
-    else:
-        names = tuple(_KINDS) if kinds is None else _kind_names(kinds)
-        chosen = [_KINDS[name] for name in names]
-    candidates = np.flatnonzero(catalog.exists & np.isin(catalog.kind, chosen))
+    if not study.has_flows and kinds is not None:
+        raise InputError("relations do not say what kind an entity is; drop --kinds.", file=study.name)
+    names = kind_names(kinds) if kinds is not None else DEFAULT_KINDS if study.has_flows else ("entity",)
+    candidates = of_kinds(model.catalog, names)
     if k > len(candidates):
         raise InputError(
             f"k is {k}, but {study.name} has only {len(candidates)} candidates ({', '.join(names)})."
         )
     return names, candidates
-
-
-def _kind_names(kinds: str | Iterable[str]) -> tuple[str, ...]:
-    words = kinds.replace(",", " ").split() if isinstance(kinds, str) else kinds
-    asked = {choice("a kind", _SPELLINGS.get(str(word).lower(), word), tuple(_KINDS)) for word in words}
-    if not asked:
-        raise InputError(f"--kinds names no kind; choose from {', '.join(_KINDS)}.")
-    return tuple(name for name in _KINDS if name in asked)
-
-
-def _find(study: Study, model: Model, goal: Goal, run: Run, method: str, write_model: File | None) -> Found:
-    if method == "greedy":
-        return _listed(model, goal, paper_view(study, model).logic.greedy(goal))
-    if model.name in PHYSICS:
-        return _find_by_physics(study, model, goal, run, method)
-    if method == "exact" and model.name == "logic":
-        from gridfall.miir.exact_logic import rank_exactly
-
-        return rank_exactly(study.logic, goal, run)
-    found = search(model, goal, run, study.logic.greedy(goal))
-    if method == "exact":
-        from gridfall.miir.worst.proof import prove_ranking
-
-        return prove_ranking(study.miir, goal, run, found)._replace(by_size=found.by_size)
-    if method == "mip":
-        from gridfall.miir.mip.solve import rank_by_mip
-
-        return rank_by_mip(
-            study.logic if model.name == "logic" else study.miir, goal, run, found, write_model
-        )
-    return found
-
-
-def _find_by_physics(study: Study, model: Model, goal: Goal, run: Run, method: str) -> Found:
-    from gridfall.physics.ranking import rank_physics
-
-    if method == "mip":
-        raise InputError(f"the paper's program has no {model.name} physics; use --method exact or search.")
-    paper = paper_view(study, model)
-    greedy = paper.logic.greedy(goal)
-
-    def seeds() -> list[Outages]:
-        quick = Goal(goal.k, 2 * goal.top, goal.objective, goal.candidates, goal.seed, goal.effort_us / 10)
-        return [*greedy, *search(paper.miir, quick, run, greedy).damaging]
-
-    found = rank_physics(model, goal, run, method, seeds)
-    ranked = _listed(model, goal, [*greedy, *(outages for outages, _ in found.ranked)]).ranked
-    return found._replace(ranked=ranked)
-
-
-def paper_view(study: Study, model: Model) -> Study:
-    """The study whose relations suggest sets. The dc model does without an AC solution."""
-    try:
-        study.logic  # noqa: B018
-    except PowerFlowError:
-        if model.name not in PHYSICS:
-            raise
-        return study.on_dc_flow()
-    return study
-
-
-def _listed(model: Model, goal: Goal, sets: list[Outages]) -> Found:
-    ledger = Ledger(model, goal, Run())
-    ledger.add(sets)
-    return ledger.found(also=sets)
 
 
 def _ranking(

@@ -12,67 +12,54 @@ from pathlib import Path
 from typing import Any, Final, Unpack
 
 from gridfall.api.inspection import inspect
-from gridfall.api.ranking import paper_view, rank
-from gridfall.api.study import PHYSICS, Case, File, Study, StudyOptions
+from gridfall.api.models import MODELS, model_of
+from gridfall.api.ranking import check_model_file, ranked
+from gridfall.api.request import RankOptions, Request, split, takes
+from gridfall.api.study import Case, File, Study
+from gridfall.contingency import Outages, as_rows
 from gridfall.errors import InputError
-from gridfall.flow.snapshot import Snapshot
 from gridfall.io.output import refuse_unwritable, write_whole
-from gridfall.network import Relations
+from gridfall.model import MW, MW_TOLERANCE, OBJECTIVES, Damage, Model
+from gridfall.powerflow.snapshot import Snapshot
 from gridfall.reports.findings import Findings, Row, Source, Worst
 from gridfall.reports.page import page
 from gridfall.results.cascade import Cascade
 from gridfall.results.ranking import Contingency, Ranking
 from gridfall.results.wording import command_line
 from gridfall.search.ledger import order_key
-from gridfall.search.protocol import MW, MW_TOLERANCE, OBJECTIVES, Damage, Model, Outages, as_rows
-from gridfall.settings import Settings
+from gridfall.settings import Settings, whole_number
 
 _FILE_ROLES: Final = {"case": "Case", "pmu": "PMU recording", "channels": "Channel map"}
 
 
+@takes(RankOptions)
 def report(
     case: Case | Study,
     k: int,
     path: File,
     *,
-    model: str | None = None,
-    method: str = "search",
-    objective: str | None = None,
-    kinds: str | Iterable[str] | None = None,
-    top: int = 10,
-    check: str = "dc",
-    time_limit: float | None = None,
-    seed: int = 0,
     write_model: File | None = None,
     scheduler: Any = None,
     checkpoint: File | None = None,
-    **options: Unpack[StudyOptions],
+    **options: Unpack[RankOptions],
 ) -> Ranking:
     """Write the report of a ranking to `path`, as one HTML file that opens offline, and return that ranking.
 
     The other arguments are those of `rank`.
     """
     refuse_unwritable(path)
-    study = Study.of(case, options)
+    k = whole_number("k", k, at_least=1)
+    request, rest = split(options, RankOptions)
+    check_model_file(request, write_model)
+    study = Study.of(case, rest)
     files = _files({"case": case, **options})
     if Path(path).is_file() and any(file.samefile(path) for file in files.values()):
         raise InputError("the report would replace this input; name another file.", file=path)
-    arguments: dict[str, Any] = {
-        "model": model,
-        "method": method,
-        "objective": objective,
-        "kinds": kinds if kinds is None or isinstance(kinds, str) else ",".join(map(str, kinds)),
-        "top": top,
-        "check": check,
-        "time_limit": time_limit,
-        "seed": seed,
-    }
-    ranking = rank(study, k, write_model=write_model, scheduler=scheduler, checkpoint=checkpoint, **arguments)
-    listed = study.model(ranking.model)
-    paper = paper_view(study, listed)
-    beside = _beside(study, paper, ranking, check)
+    ranking = ranked(study, k, request, write_model, scheduler, checkpoint)
+    listed = model_of(study, ranking.model)
+    paper = study if MODELS[listed.name].on_snapshot else study.paper_view
+    beside = _beside(study, paper, ranking, request.check)
     rows = tuple(_row(row, ranking._cascade(index), beside) for index, row in enumerate(ranking))
-    has_flows = not isinstance(study.case, Relations)
     findings = Findings(
         case=study.case.grid if isinstance(study.case, Snapshot) else study.case,
         ranking=ranking,
@@ -80,11 +67,11 @@ def report(
         alert=_alert(study, ranking),
         by_k=tuple(_by_k(ranking, listed)),
         inspection=inspect(paper),
-        network=paper.given_network if has_flows else None,
+        network=paper.given_network if study.has_flows else None,
         snapshot=paper.snapshot.origin if study.grid is not None else None,
         settings=study.settings,
         sources=tuple(Source(_FILE_ROLES[role], file.name, _sha256(file)) for role, file in files.items()),
-        command=_command(study, ranking.k, path, files, {**arguments, "at": options.get("at")}),
+        command=_command(study, ranking.k, path, files, {**asdict(request), "at": options.get("at")}),
         made=datetime.now(UTC),
     )
     write_whole(path, page(findings))
@@ -109,18 +96,18 @@ def _command(
     study: Study, k: int, path: File, files: Mapping[str, Path], arguments: Mapping[str, Any]
 ) -> str:
     """Without defaults, and without the folders of files: a report is meant to be passed on."""
-    defaults = {**(report.__kwdefaults__ or {}), **asdict(Settings())}
+    defaults = {**asdict(Request()), **asdict(Settings())}
     names = {role: file.name for role, file in files.items()}
     given = {**arguments, **asdict(study.settings)}
     flags = {name: value for name, value in given.items() if value != defaults.get(name)}
     return command_line("report", names.pop("case", study.name), k, **flags, **names, output=Path(path).name)
 
 
-def _beside(study: Study, paper: Study, ranking: Ranking, check: str | None) -> Model | None:
+def _beside(study: Study, paper: Study, ranking: Ranking, check: str) -> Model | None:
     """The model that the list is compared with: its check, or miir for a power flow list."""
-    if ranking.model in PHYSICS and not any(row.check for row in ranking):
-        return None if str(check).strip().lower() == "none" or not check else paper.miir
-    return next((study.model(row.check.model) for row in ranking if row.check), None)
+    if not MODELS[ranking.model].on_snapshot and not any(row.check for row in ranking):
+        return None if check == "none" else paper.miir
+    return next((model_of(study, row.check.model) for row in ranking if row.check), None)
 
 
 def _row(contingency: Contingency, cascade: Cascade, beside: Model | None) -> Row:
@@ -132,7 +119,7 @@ def _row(contingency: Contingency, cascade: Cascade, beside: Model | None) -> Ro
 def _alert(study: Study, ranking: Ranking) -> Row | None:
     if ranking.physics_alert is None:
         return None
-    model = study.model(ranking.model)
+    model = model_of(study, ranking.model)
     elements = model.catalog.find_all(ranking.physics_alert.outages)
     cascade = model.simulate(elements, OBJECTIVES.index(ranking.objective))
     contingency = Contingency(
@@ -143,7 +130,7 @@ def _alert(study: Study, ranking: Ranking) -> Row | None:
         proven_worst=cascade.proven_worst,
         upper_bound=cascade.upper_bound,
     )
-    return _row(contingency, cascade, study.model("dc"))
+    return _row(contingency, cascade, model_of(study, "dc"))
 
 
 def _by_k(ranking: Ranking, model: Model) -> Iterator[Worst]:

@@ -6,70 +6,59 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Final, TypeAlias, Unpack, cast
+from typing import Any, Final, TypeAlias, Unpack, cast
 
 import numpy as np
 
-from gridfall.api.long_runs import long_run
+from gridfall.api.long_runs import checkpoint_warnings, long_run
+from gridfall.api.models import MODELS, is_checked, model_of, objective_of
 from gridfall.api.ranking import candidates_of
+from gridfall.api.request import ScreenOptions, split, takes
 from gridfall.api.simulation import identifiers_in
-from gridfall.api.study import PHYSICS, Case, File, Study, StudyOptions
+from gridfall.api.study import Case, File, Study
 from gridfall.arrays import Floats
 from gridfall.catalog import Catalog, GridCatalog
+from gridfall.contingency import Entry, Outages, as_rows
 from gridfall.errors import GridfallError, InputError
-from gridfall.io.lists import Entry, read_list
+from gridfall.execution.run import Run
+from gridfall.io.lists import read_list
 from gridfall.io.lists.entries import Draft
-from gridfall.physics.findings import (
+from gridfall.model import MW, MW_TOLERANCE, OBJECTIVES, Model
+from gridfall.results.cascade import VoltageViolation
+from gridfall.results.ranking import Check, Contingency
+from gridfall.results.screening import Overload, ScreenedContingency, Screening
+from gridfall.security.findings import (
     COLLAPSED,
     DAMAGE,
     OVERLOADED,
     TRIPPED,
     VOLTAGE,
-    Finding,
-    power_flow_findings,
 )
-from gridfall.results.cascade import VoltageViolation
-from gridfall.results.ranking import Check, Contingency
-from gridfall.results.screening import Overload, ScreenedContingency, Screening
-from gridfall.search.protocol import MW, MW_TOLERANCE, OBJECTIVES, Model, Outages, as_rows
-from gridfall.search.run import Run
-from gridfall.settings import choice, number
-
-if TYPE_CHECKING:
-    from gridfall.miir.model import MiirModel
-    from gridfall.physics.model import PowerFlowModel
 
 Given: TypeAlias = str | Iterable[str] | Contingency | ScreenedContingency
 Contingencies: TypeAlias = File | Mapping[str, Given] | Iterable[Given]
 
-_BLOCK_ELEMENTS: Final = {"logic": 2e6, "miir": 2e5, "dc": 1e6, "ac": 1e5}
-"""A block's number of contingencies, multiplied by the number of elements in the case."""
 _LARGEST_BLOCK: Final = 128
 
 
+@takes(ScreenOptions)
 def screen(
     case: Case | Study,
     contingencies: Contingencies | None = None,
     *,
-    model: str | None = None,
-    objective: str | None = None,
-    kinds: str | Iterable[str] | None = None,
-    check: str = "dc",
-    time_limit: float | None = None,
     scheduler: Any = None,
     checkpoint: File | None = None,
-    **options: Unpack[StudyOptions],
+    **options: Unpack[ScreenOptions],
 ) -> Screening:
     """The status, first overloads and cascade of each contingency; without any, of each single outage.
 
     `contingencies` is the path of a list, a mapping from names to outages, a sequence of outages, a
     ranking or its data frame. One that cannot run is marked invalid. The rest are the flags of the command.
     """
-    check = choice("check", check or "none", (*PHYSICS, "none"))
-    seconds = None if time_limit is None else number("time-limit", time_limit, above=0)
-    study = Study.of(case, options)
-    cascades = study.model(model)
-    measure, catalog = study.objective(objective, cascades), cascades.catalog
+    request, rest = split(options, ScreenOptions)
+    study, kinds, check = Study.of(case, rest), request.kinds, request.check
+    cascades = model_of(study, request.model)
+    measure, catalog = objective_of(study, cascades, request.objective), cascades.catalog
     if contingencies is None:
         singles = candidates_of(study, cascades, kinds, 0)[1].tolist()
         entries: Sequence[Entry] = [Entry(catalog.identifier(element), (element,)) for element in singles]
@@ -80,7 +69,7 @@ def screen(
     checker, warnings = _checker(study, cascades, check)
     sets = list(dict.fromkeys(entry.outages for entry in entries if entry.problem is None))
 
-    run, sweep = Run.observed(seconds), _ScreenSweep(cascades, checker, sets, measure)
+    run, sweep = Run.observed(request.time_limit), _ScreenSweep(cascades, checker, sets, measure)
     asked = {"model": cascades.name, "objective": OBJECTIVES[measure], "check": checker and checker.name}
     findings: dict[Outages, list[list[float]]] = defaultdict(list)
     with long_run(run, study, scheduler, checkpoint, "screen", asked, list_of_contingencies=as_rows(sets)):
@@ -97,7 +86,7 @@ def screen(
         contingencies=tuple(
             _row(entry, findings[entry.outages], catalog, measure, check) for entry in entries
         ),
-        warnings=(*cascades.warnings, *warnings, *_list_warnings(entries)),
+        warnings=(*cascades.warnings, *warnings, *checkpoint_warnings(run), *_list_warnings(entries)),
     )
 
 
@@ -141,10 +130,10 @@ def _list_warnings(entries: Sequence[Entry]) -> Iterator[str]:
 
 
 def _checker(study: Study, model: Model, check: str) -> tuple[Model | None, tuple[str, ...]]:
-    if not study.is_checked(model.name, check):
+    if not is_checked(study, model.name, check):
         return None, ()
     try:
-        return study.model(check), ()
+        return model_of(study, check), ()
     except GridfallError as error:
         return None, (f"The {check} check could not run: {error}",)
 
@@ -158,7 +147,8 @@ class _ScreenSweep:
 
     def __init__(self, model: Model, checker: Model | None, sets: Sequence[Outages], objective: int) -> None:
         self._model, self._checker, self._sets, self._objective = model, checker, sets, objective
-        elements = min(_BLOCK_ELEMENTS[one.name] for one in (model, checker or model))
+        self._findings = MODELS[model.name].findings
+        elements = min(MODELS[one.name].block_elements for one in (model, checker or model))
         self._size = int(np.clip(elements / len(model.catalog), 1, _LARGEST_BLOCK))
         self.block_count = -(-len(sets) // self._size)
 
@@ -166,10 +156,7 @@ class _ScreenSweep:
         """Each row is a set's place in the list, and one finding of it."""
         first = block * self._size
         sets = self._sets[first : first + self._size]
-        if self._model.name in PHYSICS:
-            findings = power_flow_findings(cast("PowerFlowModel", self._model), sets, self._objective)
-        else:
-            findings = [list(_paper_findings(self._model, outages, self._objective)) for outages in sets]
+        findings = self._findings(self._model, sets, self._objective)
         if self._checker is not None:
             rows, catalog = as_rows(sets), cast("GridCatalog", self._checker.catalog)
             rows[rows >= catalog.first_tie] -= catalog.first_tie - catalog.first_generator
@@ -178,20 +165,6 @@ class _ScreenSweep:
         return np.array(
             [(place, *one) for place, own in enumerate(findings, first) for one in own], np.float64
         )
-
-
-def _paper_findings(model: Model, outages: Outages, objective: int) -> Iterator[Finding]:
-    yield DAMAGE, *model.settle(outages, objective)
-    if model.name == "logic":
-        yield from ((TRIPPED, element, 0, 0) for element in model.casualties(outages, objective))
-        return
-    miir = cast("MiirModel", model)
-    course = miir.course(outages, miir.worst_case(outages, objective).witness)
-    first_step = min((course.step[element] for element in course.overloads), default=0)
-    for element, (flow_mw, limit_mw) in course.overloads.items():
-        yield TRIPPED, element, 0, 0
-        if course.step[element] == first_step:
-            yield OVERLOADED, element, flow_mw, limit_mw
 
 
 def _row(

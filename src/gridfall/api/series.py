@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias, Unpack
 
-from gridfall.api.long_runs import long_run
+from gridfall.api.long_runs import checkpoint_warnings, long_run
+from gridfall.api.models import is_checked, model_of
 from gridfall.api.operating_points import Loads, Point, PointSweep, load_points, recorded_points
-from gridfall.api.ranking import METHODS
-from gridfall.api.study import PHYSICS, Case, File, Study
+from gridfall.api.request import Request, SeriesOptions, split, takes
+from gridfall.api.study import Case, File, Study
 from gridfall.errors import InputError, PowerFlowError
+from gridfall.execution.run import Run
 from gridfall.grid import Grid, few
+from gridfall.model import MW, MW_TOLERANCE
 from gridfall.results.ranking import Check
 from gridfall.results.series import OperatingPoint, Peak, Series
-from gridfall.search.protocol import MW, MW_TOLERANCE
-from gridfall.search.run import Run
-from gridfall.settings import Options, Settings, choice, number, whole_number
+from gridfall.settings import Settings, number, whole_number
 
 _Answers: TypeAlias = dict[int, dict[str, Any]]
 """By the place of each point that was reached, what `PointSweep` gives for it."""
 _MOST_WARNINGS = 8
 
 
+@takes(SeriesOptions)
 def rank_series(
     case: Case,
     k: int,
@@ -32,17 +34,9 @@ def rank_series(
     pmu: File | None = None,
     channels: File | None = None,
     every: float | None = None,
-    model: str | None = None,
-    method: str = "search",
-    objective: str | None = None,
-    kinds: str | Iterable[str] | None = None,
-    top: int = 10,
-    check: str = "dc",
-    time_limit: float | None = None,
-    seed: int = 0,
     scheduler: Any = None,
     checkpoint: File | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[SeriesOptions],
 ) -> Series:
     """`rank` at each of many operating points: which sets are worst at any time, and when.
 
@@ -50,30 +44,20 @@ def rank_series(
     factors) or the instants of the recording `pmu`, at least `every` seconds apart. The other arguments
     are the flags of `gridfall rank-series`; `scheduler` may also be a Dask client.
     """
-    arguments = {
-        "k": whole_number("k", k, at_least=1),
-        "top": whole_number("top", top, at_least=1),
-        "seed": whole_number("seed", seed, at_least=0),
-        "method": choice("method", method, METHODS),
-        "model": model,
-        "objective": objective,
-        "kinds": kinds if kinds is None or isinstance(kinds, str) else sorted(kinds),
-    }
-    check = choice("check", check or "none", (*PHYSICS, "none"))
-    seconds = None if time_limit is None else number("time-limit", time_limit, above=0)
-    study = Study(case, Settings.of(options))
+    k = whole_number("k", k, at_least=1)
+    request, rest = split(options, SeriesOptions)
+    study, check = Study(case, Settings.of(rest)), request.check
     grid = study.need_grid("A series of operating points")
     points, warnings = _points(study, grid, loads, pmu, channels, every)
 
-    run = Run.observed(seconds)
-    with long_run(
-        run, study, scheduler, checkpoint, "rank-series", arguments, series_of_operating_points=points
-    ):
-        sweep = PointSweep(grid, study.settings, points, arguments)
+    run = Run.observed(request.time_limit)
+    asked = request.shaping() | {"k": k}
+    with long_run(run, study, scheduler, checkpoint, "rank-series", asked, series_of_operating_points=points):
+        sweep = PointSweep(grid, study.settings, points, k, request)
         answers = dict(sorted((place, json.loads(answer)) for place, answer in run.sweep(sweep)))
-    series = _series(study.name, arguments, points, answers, run.stopped)
-    series = replace(series, warnings=warnings + series.warnings)
-    return _checked(series, study, points, check) if study.is_checked(series.model, check) else series
+    series = _series(study.name, k, request, points, answers, run.stopped)
+    series = replace(series, warnings=warnings + series.warnings + checkpoint_warnings(run))
+    return _checked(series, study, points, check) if is_checked(study, series.model, check) else series
 
 
 def _points(
@@ -96,7 +80,7 @@ def _points(
 
 
 def _series(
-    case: str, arguments: dict[str, Any], points: Sequence[Point], answers: _Answers, stopped: str | None
+    case: str, k: int, request: Request, points: Sequence[Point], answers: _Answers, stopped: str | None
 ) -> Series:
     lists = {place: answer for place, answer in answers.items() if "no_solution" not in answer}
     if not lists and not stopped:
@@ -107,7 +91,7 @@ def _series(
         text for text in first.get("warnings", ()) if all(text in r["warnings"] for r in lists.values())
     ]
     rows = tuple(_row(point.time, answers.get(place), shared) for place, point in enumerate(points))
-    peaks = _peaks(points, lists, arguments["top"])
+    peaks = _peaks(points, lists, request.top)
     bound = max(ranking["upper_bound"] for ranking in lists.values()) if len(lists) == len(points) else None
     reached = max(
         (_damage(r["contingencies"][0], r)[0] for r in lists.values() if r["contingencies"]), default=0
@@ -115,9 +99,9 @@ def _series(
     return Series(
         case=case,
         model=first.get("model"),
-        method=arguments["method"],
+        method=request.method,
         objective=first.get("objective"),
-        k=arguments["k"],
+        k=k,
         proven_optimal=bound is not None and bound <= reached + MW_TOLERANCE,
         upper_bound=bound,
         stopped=stopped,
@@ -200,7 +184,7 @@ def _checked(series: Series, study: Study, points: Sequence[Point], check: str) 
         if not (places := [place for place, peak in enumerate(peaks) if peak.time == point.time]):
             continue
         try:
-            model = point.study(grid, study.settings).model(check)
+            model = model_of(point.study(grid, study.settings), check)
         except PowerFlowError as error:
             warnings.append(f"At {point.time} there is no {check} check: {error}")
             continue

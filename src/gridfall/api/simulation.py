@@ -7,52 +7,47 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Unpack
 
-from gridfall.api.ranking import time_limit_s
-from gridfall.api.study import PHYSICS, Case, File, Study, StudyOptions
-from gridfall.errors import InputError
+from gridfall.api.any_model import Job
+from gridfall.api.models import MODELS, model_of, need_method, objective_of
+from gridfall.api.ranking import check_model_file
+from gridfall.api.request import SimulateOptions, split, takes
+from gridfall.api.study import Case, File, Study
+from gridfall.execution.run import Run
 from gridfall.results.cascade import Cascade
 from gridfall.results.ranking import Contingency
-from gridfall.search.run import Run
 from gridfall.settings import choice
 
 
+@takes(SimulateOptions)
 def simulate(
     case: Case | Study,
     outages: str | Iterable[str] | Contingency = (),
     *,
-    model: str | None = None,
-    method: str = "search",
-    objective: str | None = None,
-    time_limit: float | None = None,
     write_model: File | None = None,
-    **options: Unpack[StudyOptions],
+    **options: Unpack[SimulateOptions],
 ) -> Cascade:
     """What follows when `outages` fail together: identifiers, a text of them, or a row of a ranking.
 
     The arguments are the flags of `gridfall simulate`.
     """
-    method = choice("method", method, ("search", "exact", "mip"))
-    seconds = time_limit_s(method, time_limit, write_model)
-    study = Study.of(case, options)
-    cascades = study.model(model)
-    measure = study.objective(objective, cascades)
-    elements = cascades.catalog.find_all(identifiers_in(outages))
+    choice("method", options.get("method", "search"), ("search", "exact", "mip"))
+    request, rest = split(options, SimulateOptions)
+    check_model_file(request, write_model)
+    study = Study.of(case, rest)
+    model = model_of(study, request.model)
+    objective = objective_of(study, model, request.objective)
+    elements = model.catalog.find_all(identifiers_in(outages))
+    need_method(model, request.method)
 
-    run = Run.observed(seconds) if method != "search" else Run()
-    if method == "mip":
-        from gridfall.miir.mip.solve import simulate_by_mip
+    run = Run.observed(request.seconds) if request.method != "search" else Run()
+    job = Job(study, model, request.method, run, write_model)
+    return replace(MODELS[model.name].simulate(job, elements, objective), stopped=run.stopped, _plot=_plot)
 
-        if cascades.name in PHYSICS:
-            raise InputError(f"the paper's program has no {cascades.name} physics; drop --method mip.")
-        paper = study.logic if cascades.name == "logic" else study.miir
-        cascade = simulate_by_mip(paper, elements, measure, run, write_model)
-    elif method == "exact" and cascades.name == "miir":
-        from gridfall.miir.worst.proof import prove_worst_case
 
-        cascade = study.miir.story(elements, prove_worst_case(study.miir, elements, measure, run), measure)
-    else:
-        cascade = cascades.simulate(elements, measure)
-    return replace(cascade, stopped=run.stopped)
+def _plot(cascade: Cascade, path: File | None) -> object:
+    from gridfall.reports.figure import plot
+
+    return plot(cascade, path)
 
 
 def identifiers_in(given: object) -> list[str]:

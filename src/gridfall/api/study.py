@@ -10,11 +10,11 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 from gridfall.catalog import Catalog, GridCatalog
-from gridfall.errors import InputError
-from gridfall.flow.snapshot import Snapshot
+from gridfall.errors import InputError, PowerFlowError
 from gridfall.grid import Grid
+from gridfall.model import Model
 from gridfall.network import Network, Relations
-from gridfall.search.protocol import ENTITIES, MW, OBJECTIVES, Model
+from gridfall.powerflow.snapshot import Snapshot
 from gridfall.settings import Options, Settings, choice
 
 if TYPE_CHECKING:
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 
 File: TypeAlias = str | PathLike[str]
 Case: TypeAlias = File | Mapping[str, Any] | Grid | Snapshot | Network | Relations
-MODELS = ("miir", "logic", "dc", "ac")
-PHYSICS = ("dc", "ac")
 
 
 class _Measurements(TypedDict, total=False):
@@ -52,7 +50,11 @@ class Study:
         self.name = held.name
         self.grid = held if isinstance(held, Grid) else None
         """None for a network or relations, which have no impedances."""
-        self._models: dict[str, Model] = {}
+        self.has_flows = not isinstance(held, Relations)
+        self.warnings = held.warnings + (self.case.warnings if isinstance(self.case, Snapshot) else ())
+        """Of the file, and of the measurements."""
+        self.models: dict[str, Model] = {}
+        """Those that `model_of` has built."""
 
     @classmethod
     def of(cls, case: Case | Study, options: Mapping[str, Any]) -> Study:
@@ -88,8 +90,8 @@ class Study:
     def snapshot(self) -> Snapshot:
         if isinstance(self.case, Snapshot):
             return self.case
-        from gridfall.flow.ac import solve_ac
-        from gridfall.flow.dc import solve_dc
+        from gridfall.powerflow.ac import solve_ac
+        from gridfall.powerflow.dc import solve_dc
 
         grid, settings = self.need_grid("A power flow"), self.settings
         return (
@@ -136,37 +138,14 @@ class Study:
         warnings = rating_warnings(self.given_network, self.settings)
         return MiirModel(self.logic, self.network, self.settings, warnings)
 
-    def model(self, name: str | None = None) -> Model:
-        """Without a name: logic for relations, else miir."""
-        default = "logic" if isinstance(self.case, Relations) else "miir"
-        name = default if name is None else choice("model", name, MODELS)
-        if name not in PHYSICS:
-            return self.logic if name == "logic" else self.miir
-        if name not in self._models:
-            grid = self.need_grid(f"The {name} model")
-            model = self._models[name] = _physics_model(name, grid, self.settings)
-            measured = self.case.warnings if isinstance(self.case, Snapshot) else ()
-            model.warnings = tuple(dict.fromkeys(grid.warnings + measured + model.warnings))
-        return self._models[name]
-
-    def is_checked(self, model: str | None, check: str) -> bool:
-        """Whether `check` adds to results under `model`. Only the default may be left out in silence."""
-        if check == "ac":
-            self.need_grid("The ac check")
-        return self.grid is not None and check not in ("none", model) and model != "ac"
-
-    def objective(self, name: str | None, model: Model) -> int:
-        """Without a name: MW for the power flow models, else entities."""
-        if name is None:
-            return MW if model.name in PHYSICS else ENTITIES
-        objective = OBJECTIVES.index(choice("objective", name, OBJECTIVES))
-        if objective == MW and isinstance(self.case, Relations):
-            raise InputError("relations carry no demand, so the objective cannot be mw.", file=self.name)
-        return objective
-
-    def on_dc_flow(self) -> Study:
-        """The same case on a DC snapshot, for work that must not depend on an AC solution."""
-        return Study(self.case, replace(self.settings, flow="dc", reactive_limits=False))
+    @cached_property
+    def paper_view(self) -> Study:
+        """For a model that needs no AC solution: this study if it has one, else the same on a DC flow."""
+        try:
+            self.logic  # noqa: B018
+        except PowerFlowError:
+            return Study(self.case, replace(self.settings, flow="dc", reactive_limits=False))
+        return self
 
     def text(self, format: str) -> str:
         from gridfall.io.network_file import network_text
@@ -175,13 +154,3 @@ class Study:
         if choice("format", format, ("idr", "network")) == "idr":
             return relations_text(self.relations)
         return network_text(self.network)
-
-
-def _physics_model(name: str, grid: Grid, settings: Settings) -> Model:
-    if name == "dc":
-        from gridfall.physics.dc_model import DcModel
-
-        return DcModel(grid, settings)
-    from gridfall.physics.ac_model import AcModel
-
-    return AcModel(grid, settings)

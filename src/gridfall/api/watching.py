@@ -7,33 +7,36 @@ import math
 import time
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, Final, Unpack
+from typing import Final, Unpack
 
 import numpy as np
 
 from gridfall.api.check import checked
 from gridfall.api.inspection import most_loaded
-from gridfall.api.ranking import METHODS, rank, time_limit_s
-from gridfall.api.study import PHYSICS, Case, File, Study
+from gridfall.api.models import is_checked
+from gridfall.api.ranking import ranked
+from gridfall.api.request import Request, SeriesOptions, split, takes
+from gridfall.api.study import Case, File, Study
 from gridfall.catalog import Kind
 from gridfall.errors import PowerFlowError
+from gridfall.execution.run import Run
 from gridfall.io.output import write_whole
-from gridfall.pmu.c37.client import is_address
-from gridfall.pmu.c37.server import LOOPBACK, Server
-from gridfall.pmu.emitting import Stream, csv_lines
-from gridfall.pmu.estimator import Estimate
+from gridfall.pmu.estimation.estimator import Estimate
 from gridfall.pmu.feeds import Live, Tick, replay
-from gridfall.pmu.simulator import Scenario, Simulator
+from gridfall.pmu.simulation.emitting import Stream, csv_lines
+from gridfall.pmu.simulation.simulator import Scenario, Simulator
+from gridfall.pmu.sources.c37.client import is_address
+from gridfall.pmu.sources.c37.server import LOOPBACK, Server
 from gridfall.results.inspection import Loading
 from gridfall.results.ranking import Contingency, Ranking
 from gridfall.results.update import Update
-from gridfall.search.run import Run
-from gridfall.settings import OVERLOAD_MW, Options, Settings, choice, number, whole_number
+from gridfall.settings import OVERLOAD_MW, Settings, number, whole_number
 
 _NEAR_LIMIT: Final = 5
 _NOTABLE_CHANGE: Final = 0.05
 
 
+@takes(SeriesOptions)
 def watch(
     case: Case,
     k: int,
@@ -41,15 +44,7 @@ def watch(
     pmu: File,
     channels: File | None = None,
     every: float | None = None,
-    model: str | None = None,
-    method: str = "search",
-    objective: str | None = None,
-    kinds: str | Iterable[str] | None = None,
-    top: int = 10,
-    check: str = "dc",
-    time_limit: float | None = None,
-    seed: int = 0,
-    **options: Unpack[Options],
+    **options: Unpack[SeriesOptions],
 ) -> Generator[Update, None, None]:
     """`rank` at each instant of a recording, or at the newest of the stream `tcp://HOST:PORT[/IDCODE]`.
 
@@ -57,31 +52,22 @@ def watch(
     closing the generator closes the connection. The other arguments are those of `rank`.
     """
     every_s = 0.0 if every is None else number("every", every, above=0)
-    method, check = choice("method", method, METHODS), choice("check", check or "none", (*PHYSICS, "none"))
-    time_limit_s(method, time_limit, None)
-    study = Study(case, Settings.of(options))
+    k = whole_number("k", k, at_least=1)
+    request, rest = split(options, SeriesOptions)
+    study = Study(case, Settings.of(rest))
     grid, settings = study.need_grid("--pmu"), study.settings
-    arguments: dict[str, Any] = {
-        "k": k,
-        "model": model,
-        "objective": objective,
-        "kinds": kinds if kinds is None or isinstance(kinds, str) else list(kinds),
-        "top": top,
-        "seed": seed,
-    }
     if is_address(pmu):
         ticks = Live(grid, settings, str(pmu), channels).ticks(every_s)
         # This finds wrong arguments at once, and loads the kernels before the first frame waits for them.
         with contextlib.suppress(PowerFlowError):
-            _ranking(study, arguments | {"method": "greedy", "check": check})
+            _ranking(study, k, replace(request, method="greedy"))
     else:
         ticks = replay(grid, settings, pmu, channels, every_s)
-    arguments |= {"method": method, "check": check, "time_limit": time_limit}
-    return _updates(ticks, settings, arguments, live=is_address(pmu))
+    return _updates(ticks, settings, k, request, live=is_address(pmu))
 
 
 def _updates(
-    ticks: Generator[Tick, None, None], settings: Settings, arguments: dict[str, Any], *, live: bool
+    ticks: Generator[Tick, None, None], settings: Settings, k: int, request: Request, *, live: bool
 ) -> Generator[Update, None, None]:
     good = Update(time=None, stale=True, age_s=None)
     with contextlib.closing(ticks):
@@ -89,7 +75,7 @@ def _updates(
             started_s, problem = time.monotonic(), tick.problem
             if tick.estimate is not None:
                 try:
-                    good = _ranked(tick, tick.estimate, good, settings, arguments)
+                    good = _ranked(tick, tick.estimate, good, settings, k, request)
                 except PowerFlowError as error:
                     problem = str(error)
             waited_s = time.monotonic() - started_s if live else 0.0
@@ -102,10 +88,10 @@ def _updates(
 
 
 def _ranked(
-    tick: Tick, estimate: Estimate, last: Update, settings: Settings, arguments: dict[str, Any]
+    tick: Tick, estimate: Estimate, last: Update, settings: Settings, k: int, request: Request
 ) -> Update:
     study = Study(estimate.snapshot, settings)
-    ranking = _ranking(study, arguments)
+    ranking = _ranking(study, k, request)
     before, now = ({row.outages: row for row in rows} for rows in (last.contingencies, ranking))
     summary = estimate.snapshot.warnings[0]
     return Update(
@@ -133,14 +119,13 @@ def _differ(before: Contingency, now: Contingency) -> bool:
     return before.failed_entities != now.failed_entities or not same_mw
 
 
-def _ranking(study: Study, arguments: dict[str, Any]) -> Ranking:
+def _ranking(study: Study, k: int, request: Request) -> Ranking:
     """Greedy is chosen to keep up with the frames, so its check does not also search for worse dc sets."""
-    check = arguments["check"]
-    if arguments["method"] != "greedy" or check == "none":
-        return rank(study, **arguments)
-    unchecked: dict[str, Any] = arguments | {"check": "none"}
-    ranking = rank(study, **unchecked)
-    if not study.is_checked(ranking.model, check):
+    check = request.check
+    if request.method != "greedy" or check == "none":
+        return ranked(study, k, request)
+    ranking = ranked(study, k, replace(request, check="none"))
+    if not is_checked(study, ranking.model, check):
         return ranking
     return checked(ranking, [study.catalog.find_all(row.outages) for row in ranking], study, check, Run(0.0))
 

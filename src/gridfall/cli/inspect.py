@@ -21,7 +21,7 @@ _RELATIONS = 30
 @flags.with_options(flags.SNAPSHOT | flags.RECORDING | flags.LIMITS)
 def command(
     case: flags.CaseArgument,
-    top: flags.Top = 10,
+    top: Annotated[int, flags.flag("--top", "N", "How many to list. Default: 10.")] = 10,
     format: Annotated[
         str | None,
         flags.flag(

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gridfall.api.models import METHODS, MODELS, checks
 from gridfall.cli.files import refuse_overwriting
 
 
@@ -18,31 +19,44 @@ CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A file, a MATPOWER case such as case39, or southwest.")
 ]
 K = Annotated[int, flag("-k", "K", "The most outages in a set.")]
-Top = Annotated[int, flag("--top", "N", "How many to list. Default: 10.")]
-Model = Annotated[str | None, flag("--model", "miir|logic|dc|ac", "Default: miir; logic for an .idr file.")]
-Method = Annotated[
-    str, flag("--method", "search|greedy|exact|mip", "Default: search. Both exact and mip look for a proof.")
-]
-Objective = Annotated[
-    str | None, flag("--objective", "entities|mw", "Default: entities for miir and logic, mw for dc and ac.")
-]
-Kinds = Annotated[
-    str | None, flag("--kinds", "line,generator,bus", "What may fail first. Default: all three.")
-]
-Check = Annotated[
-    str,
-    flag("--check", "dc|ac|none", "The power flow cascade beside the list. Default: dc, for miir and logic."),
-]
-TimeLimit = Annotated[
-    float | None,
-    flag(
-        "--time-limit",
-        "SECONDS",
-        "Then give the best so far. Default for exact and mip: 60,"
-        " except under dc or ac with a checkpoint or scheduler.",
-    ),
-]
-Seed = Annotated[int, flag("--seed", "N", "For the random part of a dc or ac search. Default: 0.")]
+REQUEST = {
+    "top": Annotated[int | None, flag("--top", "N", "How many to list. Default: 10.")],
+    "model": Annotated[
+        str | None, flag("--model", "|".join(MODELS), "Default: miir; logic for an .idr file.")
+    ],
+    "method": Annotated[
+        str | None,
+        flag("--method", "|".join(METHODS), "Default: search. Both exact and mip look for a proof."),
+    ],
+    "objective": Annotated[
+        str | None,
+        flag("--objective", "entities|mw", "Default: entities for miir and logic, mw for dc and ac."),
+    ],
+    "kinds": Annotated[
+        str | None, flag("--kinds", "line,generator,bus", "What may fail first. Default: all three.")
+    ],
+    "check": Annotated[
+        str | None,
+        flag(
+            "--check",
+            "|".join(checks()),
+            "The power flow cascade beside the list. Default: dc, for miir and logic.",
+        ),
+    ],
+    "time_limit": Annotated[
+        float | None,
+        flag(
+            "--time-limit",
+            "SECONDS",
+            "Then give the best so far. Default for exact and mip: 60,"
+            " except under dc or ac with a checkpoint or scheduler.",
+        ),
+    ],
+    "seed": Annotated[
+        int | None, flag("--seed", "N", "For the random part of a dc or ac search. Default: 0.")
+    ],
+}
+"""A flag for each field of `Request`."""
 WriteModel = Annotated[
     str | None, flag("--write-model", "FILE", "With --method mip: write it as .mps or .lp.")
 ]
@@ -94,6 +108,14 @@ LONG_RUN = {
 STUDY = SNAPSHOT | RECORDING | LIMITS | CASCADES
 
 
+def request(*names: str) -> dict[str, Any]:
+    return {name: REQUEST[name] for name in names}
+
+
+def time_limit(help: str) -> dict[str, Any]:
+    return {"time_limit": Annotated[float | None, flag("--time-limit", "SECONDS", help)]}
+
+
 def with_options(flags: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Gives a command these flags in place of its `**options`, which receives those that the user gave."""
 
@@ -110,6 +132,8 @@ def with_options(flags: dict[str, Any]) -> Callable[[Callable[..., None]], Calla
         parameters = own + [
             inspect.Parameter(n, keyword, default=None, annotation=a) for n, a in flags.items()
         ]
+        parameters = [parameter.replace(kind=keyword) for parameter in parameters]
+        parameters.sort(key=lambda p: (p.default is not p.empty, p.name not in REQUEST))
         vars(with_given)["__signature__"] = inspect.Signature(parameters)
         with_given.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return with_given

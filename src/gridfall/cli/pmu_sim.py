@@ -51,7 +51,7 @@ def command(
     seed: Annotated[int, flags.flag("--seed", "N", "For the noise and the drift. Default: 0.")] = 0,
 ) -> None:
     """Simulate PMUs on a case: write a recording, or serve a live stream on this machine."""
-    from gridfall.pmu.c37.client import USUAL_PORT
+    from gridfall.pmu.sources.c37.client import USUAL_PORT
     from gridfall.settings import number
 
     if output is not None and (port is not None or watch is not None):

@@ -64,7 +64,7 @@ class _Terminal(logging.Handler):
 @contextmanager
 def observed() -> Iterator[None]:
     """Library calls inside show their progress, and return their best so far on Ctrl-C."""
-    from gridfall.search.run import OBSERVER
+    from gridfall.execution.run import OBSERVER
 
     terminal, logger = _Terminal(), logging.getLogger("gridfall")
     level, token = logger.level, OBSERVER.set(terminal)

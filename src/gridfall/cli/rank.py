@@ -21,18 +21,10 @@ _LISTS = ("con", "matpower", "powsybl")
 STOPPED = {"time_limit": "Stopped at the time limit. ", "interrupt": "Interrupted. ", None: ""}
 
 
-@flags.with_options(flags.LONG_RUN | flags.STUDY)
+@flags.with_options(flags.REQUEST | flags.LONG_RUN | flags.STUDY)
 def command(
     case: flags.CaseArgument,
     k: flags.K,
-    top: flags.Top = 10,
-    model: flags.Model = None,
-    method: flags.Method = "search",
-    objective: flags.Objective = None,
-    kinds: flags.Kinds = None,
-    check: flags.Check = "dc",
-    time_limit: flags.TimeLimit = None,
-    seed: flags.Seed = 0,
     write_model: flags.WriteModel = None,
     format: Annotated[
         str | None,
@@ -46,28 +38,15 @@ def command(
     """List the sets of up to K outages that do the most damage."""
     from gridfall.api.study import Study
 
-    long_run = {name: options.pop(name, None) for name in flags.LONG_RUN}
-    again = command_line("rank", case, k=k, model="dc", kinds=kinds, **options)
+    asked = {name: options.pop(name) for name in flags.REQUEST | flags.LONG_RUN if name in options}
+    again = command_line("rank", case, k=k, model="dc", kinds=asked.get("kinds"), **options)
     writer: Writer[Ranking] = Writer(format, output, lambda ranking: view(ranking, again), _LISTS)
     check_writable(write_model)
     with observed():
         study = Study.of(case, options)
         if writer.format in _LISTS:
             study.need_grid(f"A {writer.format} list")
-        ranking = gridfall.rank(
-            study,
-            k,
-            top=top,
-            model=model,
-            method=method,
-            objective=objective,
-            kinds=kinds,
-            check=check,
-            time_limit=time_limit,
-            seed=seed,
-            write_model=write_model,
-            **long_run,
-        )
+        ranking = gridfall.rank(study, k, write_model=write_model, **asked)
     writer.write(ranking)
 
 

@@ -14,19 +14,11 @@ from gridfall.cli.output import say
 from gridfall.cli.progress import observed
 
 
-@flags.with_options(flags.LONG_RUN | flags.STUDY)
+@flags.with_options(flags.REQUEST | flags.LONG_RUN | flags.STUDY)
 def command(
     case: flags.CaseArgument,
     k: flags.K,
     output: Annotated[str, flags.flag("--output", "FILE", "The HTML file to write.", "-o")],
-    top: flags.Top = 10,
-    model: flags.Model = None,
-    method: flags.Method = "search",
-    objective: flags.Objective = None,
-    kinds: flags.Kinds = None,
-    check: flags.Check = "dc",
-    time_limit: flags.TimeLimit = None,
-    seed: flags.Seed = 0,
     write_model: flags.WriteModel = None,
     **options: Any,
 ) -> None:
@@ -37,14 +29,6 @@ def command(
             case,
             k,
             "/dev/stdout" if output == "-" else output,
-            top=top,
-            model=model,
-            method=method,
-            objective=objective,
-            kinds=kinds,
-            check=check,
-            time_limit=time_limit,
-            seed=seed,
             write_model=write_model,
             **options,
         )

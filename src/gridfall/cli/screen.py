@@ -26,7 +26,12 @@ _FIGURES_WIDTH = 46
 """What a row's status and figures need. A long name must give way to them."""
 
 
-@flags.with_options(flags.LONG_RUN | flags.STUDY)
+@flags.with_options(
+    flags.request("model", "objective", "kinds", "check")
+    | flags.time_limit("Then mark the rest as not run.")
+    | flags.LONG_RUN
+    | flags.STUDY
+)
 def command(
     case: flags.CaseArgument,
     list_file: Annotated[
@@ -34,13 +39,6 @@ def command(
         flags.flag(
             "--list", "FILE", "CSV (name,outages), .con, MATPOWER or PowSyBl. Default: single outages."
         ),
-    ] = None,
-    model: flags.Model = None,
-    objective: flags.Objective = None,
-    kinds: flags.Kinds = None,
-    check: flags.Check = "dc",
-    time_limit: Annotated[
-        float | None, flags.flag("--time-limit", "SECONDS", "Then mark the rest as not run.")
     ] = None,
     format: flags.Format = None,
     output: flags.Output = None,
@@ -52,11 +50,6 @@ def command(
         screening = gridfall.screen(
             case,
             list_file,
-            model=model,
-            objective=objective,
-            kinds=kinds,
-            check=check,
-            time_limit=time_limit,
             **options,
         )
     writer.write(screening)

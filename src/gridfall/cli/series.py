@@ -31,29 +31,26 @@ _MOST_SPELLS = 30
 _WITHOUT_SET = {"ranked": "no set does damage", "no_solution": "no power flow solution", "not_run": "not run"}
 
 
-@flags.with_options(_POINTS | flags.LONG_RUN | flags.SNAPSHOT | flags.LIMITS | flags.CASCADES)
+@flags.with_options(
+    flags.REQUEST
+    | flags.time_limit("Then give the points ranked so far.")
+    | _POINTS
+    | flags.LONG_RUN
+    | flags.SNAPSHOT
+    | flags.LIMITS
+    | flags.CASCADES
+)
 def command(
     case: flags.CaseArgument,
     k: flags.K,
-    top: flags.Top = 10,
-    model: flags.Model = None,
-    method: flags.Method = "search",
-    objective: flags.Objective = None,
-    kinds: flags.Kinds = None,
-    check: flags.Check = "dc",
-    time_limit: Annotated[
-        float | None, flags.flag("--time-limit", "SECONDS", "Then give the points ranked so far.")
-    ] = None,
-    seed: flags.Seed = 0,
     format: flags.Format = None,
     output: flags.Output = None,
     **options: Any,
 ) -> None:
     """Rank at many load levels or recorded instants: which sets are worst at any time, and when."""
     writer: Writer[Series] = Writer(format, output, view)
-    options |= {"top": top, "model": model, "method": method, "objective": objective, "kinds": kinds}
     with observed():
-        series = gridfall.rank_series(case, k, check=check, time_limit=time_limit, seed=seed, **options)
+        series = gridfall.rank_series(case, k, **options)
     writer.write(series)
 
 

@@ -20,20 +20,19 @@ if TYPE_CHECKING:
 
 _ROWS = 12
 """Of one step, or one table."""
+_METHOD = {
+    "method": Annotated[
+        str | None, flags.flag("--method", "search|exact|mip", "How hard to look for the worst re-routing.")
+    ]
+}
 
 
-@flags.with_options(flags.STUDY)
+@flags.with_options(flags.request("model", "objective", "time_limit") | _METHOD | flags.STUDY)
 def command(
     case: flags.CaseArgument,
     fail: Annotated[
         list[str] | None, flags.flag("--fail", "ID[,ID...]", "The outages, such as bus:16,line:4-5,gen:2.")
     ] = None,
-    model: flags.Model = None,
-    method: Annotated[
-        str, flags.flag("--method", "search|exact|mip", "How hard to look for the worst re-routing.")
-    ] = "search",
-    objective: flags.Objective = None,
-    time_limit: flags.TimeLimit = None,
     write_model: flags.WriteModel = None,
     format: flags.Format = None,
     output: flags.Output = None,
@@ -46,10 +45,6 @@ def command(
         cascade = gridfall.simulate(
             case,
             ",".join(fail or ()),
-            model=model,
-            method=method,
-            objective=objective,
-            time_limit=time_limit,
             write_model=write_model,
             **options,
         )

@@ -35,7 +35,11 @@ _REFRESHES_PER_S = 4
 
 
 @flags.with_options(
-    _SOURCE | {"reactive_limits": flags.SNAPSHOT["reactive_limits"]} | flags.LIMITS | flags.CASCADES
+    flags.REQUEST
+    | _SOURCE
+    | {"reactive_limits": flags.SNAPSHOT["reactive_limits"]}
+    | flags.LIMITS
+    | flags.CASCADES
 )
 def command(
     case: flags.CaseArgument,
@@ -43,27 +47,18 @@ def command(
     pmu: Annotated[
         str, flags.flag("--pmu", "SOURCE", "A recording, or tcp://HOST:PORT[/IDCODE] for C37.118.")
     ],
-    top: flags.Top = 10,
-    model: flags.Model = None,
-    method: flags.Method = "search",
-    objective: flags.Objective = None,
-    kinds: flags.Kinds = None,
-    check: flags.Check = "dc",
-    time_limit: flags.TimeLimit = None,
-    seed: flags.Seed = 0,
     updates: Annotated[int | None, flags.flag("--updates", "N", "Stop after this many.")] = None,
     format: flags.Format = None,
     output: flags.Output = None,
     **options: Any,
 ) -> None:
     """Keep the list up to date from live PMU data, or replay a recording."""
-    from gridfall.pmu.c37.client import is_address
+    from gridfall.pmu.sources.c37.client import is_address
     from gridfall.settings import whole_number
 
     most = None if updates is None else min(whole_number("updates", updates, at_least=1), sys.maxsize)
     writer: Writer[Update] = Writer(format, output, view)
-    options |= {"top": top, "model": model, "method": method, "objective": objective, "kinds": kinds}
-    every = gridfall.watch(case, k, pmu=pmu, check=check, time_limit=time_limit, seed=seed, **options)
+    every = gridfall.watch(case, k, pmu=pmu, **options)
     with contextlib.closing(every):
         shown = _needing_data(islice(every, most), pmu)
         show(shown, writer.format, None if output == "-" else output, live=is_address(pmu))

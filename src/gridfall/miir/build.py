@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from gridfall.catalog import GridCatalog, Kind
-from gridfall.flow.islands import served_mw
-from gridfall.flow.limits import Limits, limit_warnings, limits_at, ratings_mw
-from gridfall.flow.snapshot import Snapshot
 from gridfall.miir.loops import without_loops
 from gridfall.network import Network, Relations, infeeds
+from gridfall.powerflow.islands import served_mw
+from gridfall.powerflow.limits import Limits, limit_warnings, limits_at, ratings_mw
+from gridfall.powerflow.snapshot import Snapshot
 from gridfall.settings import Settings
 
 

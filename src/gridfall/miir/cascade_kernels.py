@@ -10,7 +10,7 @@ from numba.cpython.unsafe.numbers import leading_zeros
 from gridfall.arrays import Bools, Floats, Ints
 from gridfall.jit import helper, inlined, kernel
 from gridfall.miir.flows import Flows
-from gridfall.search.protocol import ENTITIES, MW, WORK
+from gridfall.model import ENTITIES, MW, WORK
 from gridfall.settings import OVERLOAD_MW
 
 PROPORTIONAL: Final = 0

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from gridfall.arrays import Bools, Floats
+from gridfall.contingency import Outages
 from gridfall.miir.dependencies import Dependencies
-from gridfall.search.protocol import Outages
 
 Cut = frozenset[int]
 _LARGEST = 8

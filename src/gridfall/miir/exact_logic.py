@@ -12,14 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from gridfall.arrays import Bools, Floats, Ints
+from gridfall.contingency import Outages
+from gridfall.execution.run import Run
 from gridfall.jit import kernel
 from gridfall.miir.dependencies import Dependencies
+from gridfall.miir.guides import logic_guide
 from gridfall.miir.logic import LogicModel
 from gridfall.miir.timeless import TimelessProgram
+from gridfall.model import MW, MW_TOLERANCE, everything
 from gridfall.search.beam import search_in
+from gridfall.search.goal import Found, Goal
 from gridfall.search.ledger import Ledger
-from gridfall.search.protocol import MW, MW_TOLERANCE, Found, Goal, Outages, everything
-from gridfall.search.run import Run
 
 
 @kernel
@@ -52,7 +55,7 @@ def _mark_reaching(
 def rank_exactly(model: LogicModel, goal: Goal, run: Run) -> Found:
     """First the proof that the best set is the best; then that the list misses none."""
     ledger = Ledger(model, replace(goal, effort_us=goal.effort_us / 25), run)
-    found = search_in(ledger, model.greedy(goal))
+    found = search_in(ledger, model.greedy(goal), logic_guide(model))
     if ledger.is_complete:
         return found
     prover = _Prover(ledger, model)

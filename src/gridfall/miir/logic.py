@@ -7,15 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridfall.arrays import Bools, Floats, Ints
+from gridfall.contingency import Outages, as_rows
 from gridfall.miir import logic_kernels
 from gridfall.miir.cuts import priority_cuts
 from gridfall.miir.dependencies import dependencies_of
 from gridfall.miir.logic_kernels import Failures
 from gridfall.miir.story import Course, damage_of, tell
+from gridfall.model import ENTITIES, MW, Damage
 from gridfall.network import Network, Relations
 from gridfall.results.cascade import Cascade
-from gridfall.search.protocol import ENTITIES, MW, Damage, Goal, Outages, as_rows
-from gridfall.search.run import Run
+from gridfall.search.goal import Goal
 
 
 class LogicModel:
@@ -78,7 +79,8 @@ class LogicModel:
         """For each entity, a candidate that kills it and is in no other's kill set; -1 if there is none."""
         return self._pick(goal, 1, ())[1]
 
-    def seeds(self, goal: Goal, run: Run) -> list[Outages]:
+    def cuts(self, goal: Goal) -> list[Outages]:
+        """Algorithm 2's sets, and small sets that fail an entity together."""
         alone = self.score(np.arange(len(self.catalog))[:, None], goal.objective)[:, goal.objective]
         return self.greedy(goal) + priority_cuts(self.graph, goal.k, self.allowed(goal), alone)
 

@@ -9,7 +9,7 @@ import numpy as np
 from gridfall.arrays import Bools, Floats, Ints
 from gridfall.jit import inlined, kernel
 from gridfall.miir.dependencies import Dependencies
-from gridfall.search.protocol import ENTITIES, MW, WORK
+from gridfall.model import ENTITIES, MW, WORK
 
 _SAME = 1e-9
 

@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gridfall.arrays import Floats, Ints
+from gridfall.contingency import Outages, as_rows
 from gridfall.miir.cascade_kernels import TIGHTEST_WAY, State, intact, run_rules
 from gridfall.miir.flows import flows_of
 from gridfall.miir.logic import LogicModel
 from gridfall.miir.replay import Witness, displaced_parts, replay
 from gridfall.miir.story import Course, damage_of, tell
 from gridfall.miir.worst.walk import SAME, Walk
+from gridfall.model import ENTITIES, MW, MW_TOLERANCE, WORK, Damage
 from gridfall.network import Network
 from gridfall.results.cascade import Cascade, Reroute
-from gridfall.search.ledger import Ledger
-from gridfall.search.protocol import ENTITIES, MW, MW_TOLERANCE, WORK, Damage, Goal, Outages, as_rows
-from gridfall.search.run import Run
+from gridfall.search.goal import Goal
 from gridfall.settings import Settings
 
 _SCORE_RULES = TIGHTEST_WAY + 1
@@ -169,12 +169,6 @@ class MiirModel:
     def casualties(self, outages: Outages, objective: int) -> list[int]:
         return list(self.course(outages, self.worst_case(outages, objective).witness).overloads)
 
-    def seeds(self, goal: Goal, run: Run) -> list[Outages]:
-        """The worst of the logic model's seeds: whatever fails by the relations fails here too."""
-        ledger = Ledger(self.logic, goal, run)
-        ledger.add(self.logic.seeds(goal, run))
-        return [tuple(row) for size in range(goal.k) for row in ledger.best(size + 1, 150)[0].tolist()]
-
     def partners(self, outages: Outages, goal: Goal) -> Ints:
         """In turn: what the relations say, and what is left feeding the buses that lost an infeed."""
         graph = self.graph
@@ -183,6 +177,6 @@ class MiirModel:
         by_relations = self.logic.partners(state.failed[:count].tolist(), goal)
         arcs = np.flatnonzero((state.step < 0) & (graph.source >= 0) & (state.flow_mw > graph.flow_mw + 1e-6))
         arcs = arcs[np.argsort((graph.flow_mw - state.flow_mw)[arcs], kind="stable")[:100]]
-        strained = np.column_stack((graph.source[arcs], arcs)).ravel()
-        turns = np.concatenate((np.arange(len(by_relations)), 2 * np.arange(len(strained))))
-        return np.concatenate((by_relations, strained))[np.argsort(turns, kind="stable")]
+        loaded = np.column_stack((graph.source[arcs], arcs)).ravel()
+        turns = np.concatenate((np.arange(len(by_relations)), 2 * np.arange(len(loaded))))
+        return np.concatenate((by_relations, loaded))[np.argsort(turns, kind="stable")]

@@ -9,9 +9,10 @@ import numpy as np
 
 from gridfall.arrays import Floats, Ints, sum_by
 from gridfall.catalog import Kind
+from gridfall.contingency import Outages
+from gridfall.model import MW_TOLERANCE, OBJECTIVES, Damage, Model
 from gridfall.network import Network, Relations
 from gridfall.results.cascade import Cascade, Event, Step
-from gridfall.search.protocol import MW_TOLERANCE, OBJECTIVES, Damage, Model, Outages
 
 
 class Course(NamedTuple):

@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from gridfall.arrays import Bools, Floats
+from gridfall.contingency import Outages
+from gridfall.execution.run import Run
 from gridfall.miir.logic import LogicModel
 from gridfall.miir.order import components
-from gridfall.miir.program import Linear, Program, Solution, Value, total
-from gridfall.search.protocol import Outages
-from gridfall.search.run import Run
+from gridfall.optimise.program import Linear, Program, Solution, Value, total
 
 
 class TimelessProgram:

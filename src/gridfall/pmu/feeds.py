@@ -12,11 +12,11 @@ import numpy as np
 from gridfall.errors import InputError
 from gridfall.grid import Grid
 from gridfall.io.text import File
-from gridfall.pmu.c37.client import Client, parse_address
-from gridfall.pmu.channel_map import read_channel_map
-from gridfall.pmu.estimator import Estimate, Estimator
-from gridfall.pmu.live import Wiring
+from gridfall.pmu.estimation.estimator import Estimate, Estimator
 from gridfall.pmu.recorded import open_recording, spaced
+from gridfall.pmu.sources.c37.client import Client, parse_address
+from gridfall.pmu.sources.channel_map import read_channel_map
+from gridfall.pmu.sources.live import Wiring
 from gridfall.settings import Settings
 
 _STALE_S: Final = 1.0

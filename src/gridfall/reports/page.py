@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Final
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-import gridfall
 from gridfall.reports.data import page_data
 from gridfall.reports.diagram import diagram_of
 from gridfall.reports.findings import Findings
@@ -38,7 +38,7 @@ def page(findings: Findings) -> str:
     )
     templates.globals.update(
         vars(findings),
-        version=gridfall.__version__,
+        version=version("gridfall"),
         titles=MODEL_TITLES,
         points=POINTS,
         strokes=STROKES,

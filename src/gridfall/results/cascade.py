@@ -100,12 +100,11 @@ class Cascade(Result):
     warnings: tuple[str, ...] = ()
     _case: Any = field(default=None, repr=False, compare=False)
     """The Grid or Network, for drawing."""
+    _plot: Any = field(default=None, repr=False, compare=False)
 
     def plot(self, path: str | PathLike[str] | None = None) -> Figure:
         """The grid at the end of the cascade, and the loss over time. `path` ends in .png, .svg or .pdf."""
-        from gridfall.reports.figure import plot
-
-        return plot(self, path)
+        return self._plot(self, path)
 
     def _table(self) -> Table:
         return tuple(f.name for f in fields(Event)), [astuple(event) for event in self.events]

@@ -1,1 +1,1 @@
-"""Ranking and sweeps over the protocol in `protocol.py`. Nothing here names a model."""
+"""Strategies that look for the worst contingencies of a model."""

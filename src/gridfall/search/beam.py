@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from gridfall.arrays import Floats, Ints
+from gridfall.contingency import Outages, as_outages, as_rows
+from gridfall.execution.run import Run
+from gridfall.model import MW_TOLERANCE, Damage, Model
 from gridfall.search.exhaustive import affordable_size, score_all, score_singles
+from gridfall.search.goal import Found, Goal
 from gridfall.search.ledger import Ledger, Valued
-from gridfall.search.protocol import MW_TOLERANCE, Damage, Found, Goal, Model, Outages, as_outages, as_rows
-from gridfall.search.run import Run
 from gridfall.search.subsets import set_count
 
 _SETTLE_ALL = 300
@@ -22,15 +25,29 @@ _IDLE_ROUNDS = 2
 """The beam ends after this many rounds, each twice as wide as the last, that leave its list as it was."""
 
 
-def search(model: Model, goal: Goal, run: Run, seeds: Iterable[Outages] = ()) -> Found:
-    """`seeds` are sets of up to k candidates to start from, beside the model's own.
+class Guide(NamedTuple):
+    """What is known of where a model's worst sets lie. Without it the beam only joins the worst sets met."""
+
+    seeds: Callable[[Goal, Run], Iterable[Outages]] = lambda goal, run: ()
+    """Sets of up to k candidates, above all those whose members do little alone."""
+    partners: Callable[[Outages, Goal], Ints] = lambda outages, goal: goal.candidates[:0]
+    """The elements most likely to make the outages worse, likeliest first; a few hundred at most."""
+
+
+UNGUIDED = Guide()
+
+
+def search(
+    model: Model, goal: Goal, run: Run, seeds: Iterable[Outages] = (), guide: Guide = UNGUIDED
+) -> Found:
+    """`seeds` are sets of up to k candidates to start from, beside the guide's.
 
     Even if the run is stopped at once, the first seeds fill the list, and it is no worse than the first k.
     """
-    return search_in(Ledger(model, goal, run), list(seeds))
+    return search_in(Ledger(model, goal, run), list(seeds), guide)
 
 
-def search_in(ledger: Ledger, seeds: list[Outages]) -> Found:
+def search_in(ledger: Ledger, seeds: list[Outages], guide: Guide) -> Found:
     """The same, for a caller that goes on with the ledger."""
     model, goal, run = ledger.model, ledger.goal, ledger.run
     rivals, owed = seeds[: goal.k], max(goal.k, goal.top)
@@ -40,11 +57,11 @@ def search_in(ledger: Ledger, seeds: list[Outages]) -> Found:
     size = affordable_size(ledger, goal.effort_us)
     blocks: dict[int, Valued] = {}
     if size < goal.k:
-        blocks = ledger.add(model.seeds(goal, run))
+        blocks = ledger.add(guide.seeds(goal, run))
         size = affordable_size(ledger, goal.effort_us / 6)
     largest = score_all(ledger, singles, size)
     if size < goal.k or largest is None:
-        _Beam(ledger, size, blocks).widen()
+        _Beam(ledger, size, blocks, guide).widen()
         return ledger.found(also=rivals)
     ledger.is_complete = True
     if not model.leaves_choices:
@@ -65,10 +82,10 @@ def _joined(one: Valued, other: Valued) -> Valued:
 class _Beam:
     """Grows the worst sets of each size by one element, a bad set or a seed, and swaps members out."""
 
-    def __init__(self, ledger: Ledger, complete_size: int, blocks: dict[int, Valued]) -> None:
-        """`blocks` are the model's seeds. The worst sets of a size are often all alike; these are not."""
+    def __init__(self, ledger: Ledger, complete_size: int, blocks: dict[int, Valued], guide: Guide) -> None:
+        """`blocks` are the guide's seeds. The worst sets of a size are often all alike; these are not."""
         self._ledger, self._goal, self._blocks = ledger, ledger.goal, blocks
-        self._complete_size = complete_size
+        self._complete_size, self._guide = complete_size, guide
         self._start_us = ledger.work_us
         self._allowed = np.zeros(len(ledger.model.catalog), dtype=np.bool_)
         self._allowed[self._goal.candidates] = True
@@ -137,7 +154,7 @@ class _Beam:
 
     def _partners_of(self, outages: Outages) -> Ints:
         if outages not in self._partners:
-            partners = self._ledger.model.partners(outages, self._goal)
+            partners = self._guide.partners(outages, self._goal)
             self._partners[outages] = partners[self._allowed[partners]]
             self._ledger.work_us += 100 + self._ledger.mean_us(len(outages)) + len(self._allowed) / 100
         return self._partners[outages]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from gridfall.arrays import Floats, Ints
+from gridfall.model import MW_TOLERANCE
 from gridfall.search.ledger import Ledger
-from gridfall.search.protocol import MW_TOLERANCE
 from gridfall.search.subsets import MOST_SETS, best_of_subsets, set_count, sets_by_size
 
 _LAYOUT_US = 0.1

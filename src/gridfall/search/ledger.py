@@ -10,21 +10,10 @@ from typing import TypeAlias
 import numpy as np
 
 from gridfall.arrays import Floats, Ints
-from gridfall.search.protocol import (
-    ENTITIES,
-    MW,
-    MW_TOLERANCE,
-    WORK,
-    Damage,
-    Found,
-    Goal,
-    Model,
-    Outages,
-    as_outages,
-    as_rows,
-    everything,
-)
-from gridfall.search.run import Run, core_count, map_all
+from gridfall.contingency import Outages, as_outages, as_rows
+from gridfall.execution.run import Run, core_count, map_all
+from gridfall.model import ENTITIES, MW, MW_TOLERANCE, WORK, Damage, Model, everything
+from gridfall.search.goal import Found, Goal
 
 Valued: TypeAlias = tuple[Ints, Floats]
 """Sets of one size as rows, and a value under the objective for each."""
@@ -189,3 +178,10 @@ class Ledger:
     def _as_damage(self, score: Floats) -> Damage:
         damage = int(score[ENTITIES]), float(score[MW])
         return Damage(*damage, damage[self.goal.objective])
+
+
+def listed(model: Model, goal: Goal, sets: list[Outages]) -> Found:
+    """The list that these sets make, without a search."""
+    ledger = Ledger(model, goal, Run())
+    ledger.add(sets)
+    return ledger.found(also=sets)

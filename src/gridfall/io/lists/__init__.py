@@ -6,12 +6,13 @@ from collections.abc import Iterable
 from typing import Final
 
 from gridfall.catalog import Catalog, GridCatalog, Kind, nearest
+from gridfall.contingency import Entry
 from gridfall.errors import InputError
 from gridfall.io.lists import con, contab, csv_list, json_list
-from gridfall.io.lists.entries import Entry, grid_catalog
+from gridfall.io.lists.entries import grid_catalog
 from gridfall.io.text import File, read_text
 
-__all__ = ["LIST_FORMATS", "Entry", "check_list_format", "list_text", "read_list"]
+__all__ = ["LIST_FORMATS", "check_list_format", "list_text", "read_list"]
 
 _WRITERS: Final = {"con": con.text, "matpower": contab.text, "powsybl": json_list.powsybl_text}
 LIST_FORMATS: Final = tuple(_WRITERS)

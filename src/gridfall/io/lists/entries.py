@@ -4,24 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from gridfall.catalog import AlreadyOutError, Catalog, GridCatalog, Kind
+from gridfall.contingency import Entry
 from gridfall.errors import InputError
 from gridfall.io.text import File
 
 LocatedSets: TypeAlias = Sequence[tuple[str, Sequence[tuple[Kind, int]]]]
 """What writers take: names, each with the kind and the grid's row of its outages."""
-
-
-class Entry(NamedTuple):
-    name: str
-    outages: tuple[int, ...]
-    """Elements of the catalog, ascending. None are given where there is a problem."""
-    problem: str | None = None
-    """Why the entry cannot be run, with the line of the list."""
-    note: str | None = None
-    """What the user should know of an entry that does run."""
 
 
 class Draft:

@@ -9,13 +9,13 @@ import numpy as np
 
 from gridfall.arrays import Floats
 from gridfall.catalog import Catalog
+from gridfall.contingency import Outages
 from gridfall.miir.flows import Flows
 from gridfall.miir.logic import LogicModel
 from gridfall.miir.mip import constraints
 from gridfall.miir.mip.constraints import Flags, Step
-from gridfall.miir.program import Program, Solution, Value, total
 from gridfall.miir.replay import Witness
-from gridfall.search.protocol import Outages
+from gridfall.optimise.program import Program, Solution, Value, total
 
 
 class CascadeProgram:

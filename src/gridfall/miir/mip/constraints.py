@@ -13,7 +13,7 @@ from typing import Final, TypeAlias
 from gridfall.arrays import Floats
 from gridfall.miir.dependencies import Dependencies
 from gridfall.miir.flows import Flows
-from gridfall.miir.program import Linear, Program, Value, total
+from gridfall.optimise.program import Linear, Program, Value, total
 from gridfall.settings import OVERLOAD_MW
 
 Flags: TypeAlias = dict[int, Value]

@@ -10,17 +10,19 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from gridfall.contingency import Outages
+from gridfall.execution.run import Run
 from gridfall.io.text import File
 from gridfall.miir.flows import ceilings_mw
 from gridfall.miir.logic import LogicModel
 from gridfall.miir.mip.cascade import CascadeProgram
 from gridfall.miir.model import MiirModel, WorstCase
-from gridfall.miir.program import Solution
 from gridfall.miir.replay import Witness
+from gridfall.model import MW, MW_TOLERANCE, Damage
+from gridfall.optimise.program import Solution
 from gridfall.results.cascade import Cascade
+from gridfall.search.goal import Found, Goal
 from gridfall.search.ledger import sift
-from gridfall.search.protocol import MW, MW_TOLERANCE, Damage, Found, Goal, Outages
-from gridfall.search.run import Run
 
 _LARGEST = 2_000_000
 """Coefficients. Beyond that HiGHS neither proves anything nor keeps to a time limit."""

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridfall.arrays import Bools, Floats, Ints
+from gridfall.contingency import Outages
 from gridfall.miir.flows import Flows
 from gridfall.miir.replay import Witness
 from gridfall.miir.worst.choices import choices, new_layout
 from gridfall.miir.worst.ranges import ALLOWED, SPENT, appraise, new_survey
-from gridfall.search.protocol import Outages
 
 SAME = 1e-9
 """Weights closer than this are equal."""

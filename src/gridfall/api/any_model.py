@@ -1,0 +1,47 @@
+"""Ranking, simulating and screening a model of which only the protocol is known."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from gridfall.api.study import File, Study
+    from gridfall.contingency import Outages
+    from gridfall.execution.run import Run
+    from gridfall.model import Model
+    from gridfall.results.cascade import Cascade
+    from gridfall.search.goal import Found, Goal
+    from gridfall.security.findings import Finding
+
+
+class Job(NamedTuple):
+    """What a method of the table of models works with."""
+
+    study: Study
+    model: Model
+    method: str
+    run: Run
+    write_model: File | None = None
+
+
+def rank(job: Job, goal: Goal) -> Found:
+    from gridfall.search.beam import search
+
+    return search(job.model, goal, job.run)
+
+
+def simulate(job: Job, outages: Outages, objective: int) -> Cascade:
+    return job.model.simulate(outages, objective)
+
+
+def findings(model: Model, sets: Sequence[Outages], objective: int) -> list[list[Finding]]:
+    from gridfall.security.findings import DAMAGE, TRIPPED
+
+    return [
+        [
+            (DAMAGE, *model.settle(outages, objective)),
+            *((TRIPPED, element, 0, 0) for element in model.casualties(outages, objective)),
+        ]
+        for outages in sets
+    ]

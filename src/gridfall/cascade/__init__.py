@@ -1,0 +1,1 @@
+"""The `dc` and `ac` cascades: their state, the balance of islands, the relays and the events."""

@@ -1,0 +1,165 @@
+"""The `ac` model: the cascade of `dc` on AC power flow, with reactive limits."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Final
+
+import numpy as np
+
+from gridfall.arrays import Complexes, Floats, Ints, sum_by
+from gridfall.cascade.ac_kernel import AcState, AcSystem, run_ac
+from gridfall.cascade.dc_model import DcModel
+from gridfall.cascade.layout import scheduled
+from gridfall.cascade.model import NO_OUTAGE, PowerFlowModel
+from gridfall.cascade.state import FAILED, LOST_MW, System
+from gridfall.errors import PowerFlowError
+from gridfall.grid import BusType, Grid, fixed_demand_mva
+from gridfall.powerflow.ac import solve_ac, starts
+from gridfall.powerflow.admittance import bus_admittance, line_admittance
+from gridfall.powerflow.convergence import TOLERANCE_PU, has_collapsed, tolerances_pu
+from gridfall.powerflow.island_newton import Circuit, Jacobian, Problem
+from gridfall.powerflow.islands import Islands, find_islands, live_lines
+from gridfall.results.cascade import VoltageViolation
+from gridfall.settings import Settings
+
+_VOLTAGE_TOLERANCE_PU: Final = 1e-4
+
+
+class AcModel(PowerFlowModel):
+    name = "ac"
+
+    def __init__(self, grid: Grid, settings: Settings) -> None:
+        islands = find_islands(grid)
+        super().__init__(grid, settings, islands, scheduled(grid))
+        self.first_width = len(grid.lines) + len(grid.buses)
+        self._ac = _ac_system(grid, islands, self.system)
+        warnings = self._solve_intact()
+
+        self._ac.intact_pu[:], self._ac.intact_loss_mw[:] = self._own.solved_pu, self._own.loss_mw
+        max_mw = self.system.units.max_mw
+        np.maximum(max_mw, self.state.supply.output_mw, out=max_mw, where=max_mw >= 0)
+        self._intact_passed_pu = self._passed_limit_pu(self._vm_pu())
+        if outside := np.count_nonzero(self._intact_passed_pu):
+            warnings += (f"Buses already outside their voltage limits: {outside:,}.",)
+        self._adopt(warnings)
+
+    def _solve_intact(self) -> tuple[str, ...]:
+        """From the snapshot's solution. Where it has none, reactive limits may help one of its starts."""
+        try:
+            voltages = [solve_ac(self.grid).voltage_pu]
+        except PowerFlowError:
+            voltages = list(starts(self.grid))
+        if any(map(self._converges, voltages)):
+            return ()
+        self._ac.min_pu[:], self._ac.max_pu[:] = -np.inf, np.inf
+        self._ac.regulator_pu[:, 1:] = -np.inf, np.inf
+        if any(map(self._converges, voltages)):
+            return ("The intact grid has no AC solution within the reactive limits, so they are ignored.",)
+        raise PowerFlowError(
+            f"the AC power flow of {self.grid.name} does not converge, even without an outage. "
+            "Try --model dc, which needs no AC solution."
+        )
+
+    def _converges(self, start_pu: Complexes) -> bool:
+        self._ac.intact_pu[:] = np.where(start_pu != 0, start_pu, 1.0)[self.system.element]
+        tally = self.first_state(NO_OUTAGE)[0][0]
+        served = self.state.supply.served
+        whole = tally[FAILED] == tally[LOST_MW] == 0 and np.array_equal(served, self.intact.served)
+        return whole and not has_collapsed(self._own.solved_pu[served > 0])
+
+    @property
+    def _own(self) -> AcState:
+        if not hasattr(self._local, "ac"):
+            self._local.ac = _new_state(self.system)
+        return self._local.ac
+
+    def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None:
+        run_ac(self.system, self._ac, self.state, self._own, self.words, sets, tallies, first)
+
+    @cached_property
+    def linear(self) -> DcModel:
+        """The same grid under dc, whose PTDFs guide a search."""
+        return DcModel(self.grid, self.settings)
+
+    def _vm_pu(self) -> Floats:
+        return (np.abs(self._own.solved_pu) * (self.state.supply.served > 0))[self.system.place]
+
+    def _passed_limit_pu(self, vm_pu: Floats) -> Floats:
+        """The limit that each bus has passed; zero if none, and where the bus is dark."""
+        buses = self.grid.buses
+        low = (vm_pu > 0) & (vm_pu < buses.vm_min_pu - _VOLTAGE_TOLERANCE_PU)
+        high = vm_pu > buses.vm_max_pu + _VOLTAGE_TOLERANCE_PU
+        return np.where(low, buses.vm_min_pu, np.where(high, buses.vm_max_pu, 0.0))
+
+    def newly_passed(self, vm_pu: Floats) -> list[tuple[int, float]]:
+        limit_pu = self._passed_limit_pu(vm_pu)
+        buses = np.flatnonzero((limit_pu != 0) & (limit_pu != self._intact_passed_pu))
+        return list(zip(buses.tolist(), limit_pu[buses].tolist(), strict=True))
+
+    def voltage_violations(self) -> tuple[VoltageViolation, ...]:
+        vm_pu, catalog = self._vm_pu(), self.catalog
+        limit_pu = self._passed_limit_pu(vm_pu)
+        return tuple(
+            VoltageViolation(
+                catalog.identifier(bus), catalog.label(bus), float(vm_pu[bus]), float(limit_pu[bus])
+            )
+            for bus in np.flatnonzero(limit_pu).tolist()
+        )
+
+
+def revision(grid: Grid) -> int:
+    """Of the rules. The second differs beside lines of almost no impedance, and in its starts."""
+    try:
+        live = live_lines(grid, solve_ac(grid).island)
+    except PowerFlowError:
+        return 2
+    return 2 if (tolerances_pu(bus_admittance(grid, line_admittance(grid, live))) > TOLERANCE_PU).any() else 1
+
+
+def _ac_system(grid: Grid, islands: Islands, system: System) -> AcSystem:
+    buses, units, base_mva, order = grid.buses, grid.generators, float(grid.base_mva), system.element
+    admittance = line_admittance(grid, live_lines(grid, islands.of_bus))
+    circuit = Circuit(
+        own=np.column_stack((admittance.ff, admittance.tt)),
+        mutual=np.column_stack((admittance.ft, admittance.tf)),
+        shunt=np.asarray(buses.shunt_mw + 1j * buses.shunt_mvar, np.complex128)[order] / base_mva,
+        tolerance_pu=tolerances_pu(bus_admittance(grid, admittance))[order],
+    )
+    stored_pu = np.where(buses.vm_pu > 0, buses.vm_pu, 1.0)
+    set_pu, setting = stored_pu.copy(), units.in_service & (units.vm_set_pu > 0)
+    set_pu[units.bus_index[setting]] = units.vm_set_pu[setting]
+    devices, regulator_pu = grid.regulators, np.zeros((len(buses), 3))
+    regulator_pu[devices.bus_index, 0] = devices.vm_set_pu
+    for column, mvar in ((1, devices.min_mvar), (2, devices.max_mvar)):
+        regulator_pu[:, column] = sum_by(devices.bus_index, mvar, len(buses)) / base_mva
+    column_sizes = np.diff(system.pattern.start).astype(np.float64)
+    return AcSystem(
+        circuit=circuit,
+        base_mva=base_mva,
+        demand_pu=fixed_demand_mva(grid).imag[order] / base_mva,
+        set_pu=set_pu[order],
+        regulating=((buses.type == BusType.PV) | islands.slack)[order],
+        preferred=islands.slack[order],
+        output_pu=units.output_mvar / base_mva,
+        min_pu=units.min_mvar / base_mva,
+        max_pu=units.max_mvar / base_mva,
+        regulator_pu=regulator_pu[order],
+        intact_pu=np.ones(len(buses), np.complex128),
+        intact_loss_mw=buses.shunt_mw[order],
+        iteration_operations=float(np.mean(40 + 10 * column_sizes + 2 * column_sizes**2)),
+    )
+
+
+def _new_state(system: System) -> AcState:
+    buses, lines, entries = len(system.place), len(system.relays.limit_mw), len(system.pattern.row)
+    wanted, voltage, power, step, solved = np.zeros((5, buses), np.complex128)
+    across, lower, upper, diagonal = (
+        np.zeros((n, 2), np.complex128) for n in (lines, entries, entries, buses)
+    )
+    members, slot = np.zeros((2, buses), np.uint32)
+    inside, held = np.zeros((2, buses), np.bool_)
+    problem = Problem(members, inside, held, wanted, voltage, power)
+    return AcState(
+        problem, Jacobian(across, lower, upper, diagonal, step, slot), solved, *np.zeros((3, buses))
+    )

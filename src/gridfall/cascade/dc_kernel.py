@@ -1,0 +1,64 @@
+"""The `dc` cascade."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from gridfall.arrays import Floats, Ints
+from gridfall.cascade.balance import rebalance_islands
+from gridfall.cascade.failures import apply_outages, reset
+from gridfall.cascade.relays import close_step, trip_next
+from gridfall.cascade.state import OPERATIONS, State, System
+from gridfall.jit import helper, kernel
+from gridfall.powerflow.factor import flows_at, solve
+
+
+class Shifters(NamedTuple):
+    line: Ints
+    shift_rad: Floats
+
+
+@kernel
+def run_dc(
+    system: System, shifters: Shifters, state: State, intact: Ints, sets: Ints, tallies: Floats, first: Floats
+) -> None:
+    """Fill a row of `tallies` for each set, and leave `state` as the last set leaves it.
+
+    If `first` has rows, they get the flows that follow the outages, and no relay trips.
+    """
+    tally = state.record.tally
+    for case in range(len(sets)):
+        reset(state, intact)
+        apply_outages(system, state, sets[case])
+        while True:
+            settle(system, shifters, state)
+            close_step(state.record)
+            if len(first) > 0 or not trip_next(system, state):
+                break
+        for place in range(len(tally)):
+            tallies[case, place] = tally[place]
+        if len(first) > 0:
+            for line in range(len(state.flow_mw)):
+                first[case, line] = state.flow_mw[line]
+
+
+@helper
+def settle(system: System, shifters: Shifters, state: State) -> None:
+    """Rebalance the islands that have changed, and solve the flows."""
+    rebalance_islands(system, state)
+    topology, supply, mw_per_rad = system.topology, state.supply, state.factor.mw_per_rad
+    values = state.factor.gathered
+    for bus in range(len(values)):
+        values[bus] = -supply.served[bus] * supply.demand_mw[bus]
+    for unit in range(len(supply.output_mw)):
+        values[system.units.bus[unit]] += supply.output_mw[unit]
+    for shifter in range(len(shifters.line)):
+        line = shifters.line[shifter]
+        values[topology.from_bus[line]] += mw_per_rad[line] * shifters.shift_rad[shifter]
+        values[topology.to_bus[line]] -= mw_per_rad[line] * shifters.shift_rad[shifter]
+    solve(system.pattern, state.factor, values)
+    flows_at(topology, state.factor, values, state.flow_mw)
+    for shifter in range(len(shifters.line)):
+        line = shifters.line[shifter]
+        state.flow_mw[line] -= mw_per_rad[line] * shifters.shift_rad[shifter]
+    state.record.tally[OPERATIONS] += 2 * len(system.pattern.row) + 3 * (len(values) + len(mw_per_rad))

@@ -1,0 +1,60 @@
+"""The `dc` model: a cascade on DC power flow, by the rules of DCSIMSEP."""
+
+from __future__ import annotations
+
+from typing import Final
+
+import numpy as np
+
+from gridfall.arrays import Floats, Ints
+from gridfall.cascade.dc_kernel import Shifters, run_dc
+from gridfall.cascade.dispatch import balanced
+from gridfall.cascade.model import NO_OUTAGE, PowerFlowModel
+from gridfall.errors import PowerFlowError
+from gridfall.grid import Grid
+from gridfall.powerflow.factor import solve_rows
+from gridfall.powerflow.islands import find_islands
+from gridfall.settings import Settings
+
+_RESONANT: Final = 1e5
+"""A flow of this multiple of all injections together comes only from reactances that cancel."""
+
+
+class DcModel(PowerFlowModel):
+    name = "dc"
+
+    def __init__(self, grid: Grid, settings: Settings) -> None:
+        shifting = np.flatnonzero(grid.lines.shift_deg).astype(np.int64)
+        self.shifters = Shifters(shifting, np.radians(grid.lines.shift_deg[shifting]))
+        self.first_width = len(grid.lines)
+        islands = find_islands(grid)
+        dispatch, warnings = balanced(grid, settings, islands)
+        super().__init__(grid, settings, islands, dispatch)
+        self.first_state(NO_OUTAGE)
+        self._adopt(warnings)
+
+        sane = np.abs(self.flow_mw) <= _RESONANT * (np.abs(dispatch.demand_mw).sum() + grid.base_mva)
+        if not sane.all():
+            line = self.catalog.identifier(self.catalog.first_line + int(sane.argmin()))
+            raise PowerFlowError(
+                f"the DC power flow of {grid.name} has no solution: positive and negative reactances "
+                f"cancel each other. Look first at {line}."
+            )
+
+    def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None:
+        run_dc(self.system, self.shifters, self.state, self.words, sets, tallies, first)
+
+    def transfer_angles(self, lines: Ints) -> Floats:
+        """For each of `lines`, the angles in `state` of 1 MW sent from its from bus to its to bus.
+
+        The matrix is symmetric, so a row times that line's susceptance is also its PTDF at each bus.
+        """
+        values, topology = np.zeros((len(lines), len(self.system.place))), self.system.topology
+        values[np.arange(len(lines)), topology.from_bus[lines]] = 1.0
+        values[np.arange(len(lines)), topology.to_bus[lines]] = -1.0
+        solve_rows(self.system.pattern, self.state.factor, values)
+        return values
+
+    @property
+    def linear(self) -> DcModel:
+        return self

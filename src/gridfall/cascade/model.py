@@ -1,0 +1,135 @@
+"""What the `dc` and `ac` models share."""
+
+from __future__ import annotations
+
+import threading
+from abc import ABC, abstractmethod
+from typing import Any, Final
+
+import numpy as np
+
+from gridfall.arrays import Floats, Ints
+from gridfall.cascade.layout import Dispatch, lay_out
+from gridfall.cascade.state import (
+    CAUSE,
+    ELEMENT,
+    FAILED,
+    LOST_MW,
+    OPERATIONS,
+    OVERLOAD,
+    TALLY_SIZE,
+    State,
+    as_intact,
+    new_state,
+)
+from gridfall.cascade.story import tell
+from gridfall.catalog import GridCatalog
+from gridfall.contingency import Outages, as_rows
+from gridfall.grid import Grid
+from gridfall.model import ENTITIES, MW, WORK, Damage
+from gridfall.powerflow.islands import Islands, served_mw
+from gridfall.powerflow.limits import limit_warnings, limits_at, ratings_mw
+from gridfall.results.cascade import Cascade, VoltageViolation
+from gridfall.settings import Settings
+
+_US_PER_OPERATION: Final = 1e-3
+_US_PER_SET: Final = 0.5
+NO_OUTAGE: Final = as_rows([()])
+BLACKOUT_PART: Final = 0.05
+"""A loss of more than this part of all demand is a blackout."""
+
+
+class PowerFlowModel(ABC):
+    """Each thread runs its cascades in a state of its own."""
+
+    name: str
+    score_is_final, leaves_choices = True, False
+    first_width: int
+    """The length of a row of `first_state`."""
+
+    def __init__(self, grid: Grid, settings: Settings, islands: Islands, dispatch: Dispatch) -> None:
+        """A subclass goes on to run the empty set, and to `_adopt` the state that this leaves."""
+        self.grid, self.settings = grid, settings
+        self.catalog = GridCatalog(grid, ties=False)
+        self.total_mw = float(served_mw(grid, islands.of_bus).sum())
+        self.warnings = islands.warnings
+        self.system, self.intact = lay_out(grid, settings, islands, dispatch)
+        self.limit_mw = self.system.relays.limit_mw
+        self._local = threading.local()
+        self.words = self.state.words.copy()
+
+    def _adopt(self, warnings: tuple[str, ...]) -> None:
+        """Take `state` for the intact grid, and set the limits by its flows."""
+        state, settings = self.state, self.settings
+        state.record.tally[OPERATIONS] = 0
+        self.intact, self.words, self.flow_mw = as_intact(state), state.words.copy(), state.flow_mw.copy()
+        self.system.units.ramp_mw[:] -= self.intact.output_mw.clip(max=0)  # An export can end at once.
+        live = self.intact.mw_per_rad != 0
+        limits = limits_at(ratings_mw(self.grid, settings), np.abs(self.flow_mw), live, settings)
+        self.limit_mw[:] = limits.limit_mw
+        self.warnings += warnings + limit_warnings(limits, int(live.sum()), settings)
+        self.calm_us = float(self.score(NO_OUTAGE, MW)[0, WORK])
+        """The least work that a set takes."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.grid, self.settings)
+
+    @property
+    def state(self) -> State:
+        """As this thread's last set has left it."""
+        if not hasattr(self._local, "state"):
+            self._local.state = new_state(self.intact)
+        return self._local.state
+
+    @abstractmethod
+    def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None: ...
+
+    def voltage_violations(self) -> tuple[VoltageViolation, ...]:
+        """In `state`."""
+        return ()
+
+    def newly_passed(self, vm_pu: Floats) -> list[tuple[int, float]]:
+        """From the end of a row of `first_state`: each bus newly beyond a limit, and that limit."""
+        return []
+
+    @property
+    def log(self) -> Floats:
+        """The rows of what has failed in `state`."""
+        return self.state.record.log[: int(self.state.record.tally[FAILED])]
+
+    def tallies(self, sets: Ints) -> Floats:
+        """The tally at the end of each set's cascade."""
+        tallies = np.zeros((len(sets), TALLY_SIZE))
+        self._run(np.array(sets, np.int64, order="C"), tallies, np.zeros((0, 0)))
+        return tallies
+
+    def first_state(self, sets: Ints) -> tuple[Floats, Floats]:
+        """For each set before any relay trips: the tally, and a row that starts with the lines' flows."""
+        tallies, first = np.zeros((len(sets), TALLY_SIZE)), np.empty((len(sets), self.first_width))
+        self._run(np.array(sets, np.int64, order="C"), tallies, first)
+        return tallies, first
+
+    def score(self, sets: Ints, objective: int) -> Floats:
+        return as_scores(self.tallies(sets))
+
+    def settle(self, outages: Outages, objective: int) -> Damage:
+        return as_damage(self.score(as_rows([outages]), objective)[0], objective)
+
+    def simulate(self, outages: Outages, objective: int) -> Cascade:
+        return tell(self, outages, objective, self.settle(outages, objective))
+
+    def casualties(self, outages: Outages, objective: int) -> list[int]:
+        self.tallies(as_rows([outages]))
+        return self.log[self.log[:, CAUSE] == OVERLOAD, ELEMENT].astype(np.int64).tolist()
+
+
+def as_scores(tallies: Floats) -> Floats:
+    scores = np.empty((len(tallies), 3))
+    scores[:, ENTITIES] = tallies[:, FAILED]
+    scores[:, MW] = tallies[:, LOST_MW]
+    scores[:, WORK] = _US_PER_SET + _US_PER_OPERATION * tallies[:, OPERATIONS]
+    return scores
+
+
+def as_damage(score: Floats, objective: int) -> Damage:
+    return Damage(int(score[ENTITIES]), float(score[MW]), float(score[objective]))

@@ -1,0 +1,49 @@
+"""Overload relays: lines heat up, and the first to reach its threshold trips."""
+
+from __future__ import annotations
+
+import math
+from typing import Final
+
+from gridfall.cascade.failures import note_failure, open_line
+from gridfall.cascade.state import OVERLOAD, STEP, TIME_S, Record, State, System
+from gridfall.jit import helper
+from gridfall.settings import OVERLOAD_MW
+
+_TIE: Final = 1e-7
+"""Trip times that differ by less than this part are one time."""
+
+
+@helper
+def close_step(record: Record) -> None:
+    for place in range(len(record.tally)):
+        record.steps[int(record.tally[STEP]), place] = record.tally[place]
+
+
+@helper
+def trip_next(system: System, state: State) -> bool:
+    """Advance to the next trip and start a step with it. False if none comes within the horizon."""
+    limit_mw, trip_s, tally = system.relays.limit_mw, system.relays.trip_s, state.record.tally
+    flow_mw, heat, warm = state.flow_mw, state.heat, state.supply.members
+    count, wait_s = 0, math.inf
+    for line in range(len(flow_mw)):
+        excess_mw = abs(flow_mw[line]) - limit_mw[line]
+        if excess_mw > 0.0 or heat[line] > 0.0:
+            warm[count] = line
+            count += 1
+            if excess_mw > OVERLOAD_MW:
+                wait_s = min(wait_s, max(trip_s * limit_mw[line] - heat[line], 0.0) / excess_mw)
+    if tally[TIME_S] + wait_s > system.relays.horizon_s:
+        return False
+
+    tally[TIME_S] += wait_s
+    tally[STEP] += 1
+    for member in range(count):
+        line = int(warm[member])
+        excess_mw = abs(flow_mw[line]) - limit_mw[line]
+        due_s = (trip_s * limit_mw[line] - heat[line]) / excess_mw
+        heat[line] = max(heat[line] + excess_mw * wait_s, 0.0)
+        if excess_mw > OVERLOAD_MW and due_s <= wait_s * (1.0 + _TIE):
+            note_failure(state.record, len(system.place) + line, OVERLOAD, abs(flow_mw[line]))
+            open_line(system.topology, state.factor, line)
+    return True

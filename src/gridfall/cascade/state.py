@@ -1,0 +1,139 @@
+"""What the cascade kernels read, and what they change."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Final, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridfall.arrays import Bools, Floats, Ints
+from gridfall.powerflow.factor import Factor
+from gridfall.powerflow.topology import Indices, Pattern, Topology
+
+CAUSES: Final = ("initial", "source", "overload", "island", "surplus", "collapse")
+INITIAL, SOURCE, OVERLOAD, ISLAND, SURPLUS, COLLAPSE = range(len(CAUSES))
+
+TALLY_SIZE: Final = 7
+FAILED, LOST_MW, OPERATIONS, TIME_S, ISLANDS, COLLAPSE_MW, STEP = range(TALLY_SIZE)
+"""Places in the tally. COLLAPSE_MW is the load lost because an AC flow had no solution."""
+
+ELEMENT, CAUSE, IN_STEP, AMOUNT = range(4)
+"""Columns of the log. AMOUNT is a line's flow as it tripped, or the load that a bus or unit took with it."""
+
+
+class Units(NamedTuple):
+    bus: Indices
+    max_mw: Floats
+    """Negative for a unit that cannot generate: one that is out of service, or scheduled to consume."""
+    min_mw: Floats
+    """Zero, except for an external grid that takes any surplus."""
+    ramp_mw: Floats
+    consumed_mw: Floats
+
+
+class Relays(NamedTuple):
+    limit_mw: Floats
+    trip_s: float
+    """A line trips when its heat reaches this time multiplied by its limit."""
+    horizon_s: float
+
+
+class System(NamedTuple):
+    """All that no cascade changes. Elements are numbered as in the catalog: buses, lines, units."""
+
+    topology: Topology
+    pattern: Pattern
+    units: Units
+    relays: Relays
+    place: Ints
+    """The kernels' number of each bus element."""
+    element: Ints
+    """The reverse of `place`."""
+
+
+class Supply(NamedTuple):
+    island: Indices
+    """The root of each bus's island."""
+    unsettled: Bools
+    """By root: the island has changed since it was last balanced."""
+    served: Floats
+    """The part of each bus's demand that is met; zero only where it is dark."""
+    demand_mw: Floats
+    """Net, and in full service, as is `load_mw`."""
+    load_mw: Floats
+    """The part of the demand that counts when it is lost."""
+    output_mw: Floats
+    members: Indices
+    """Scratch: the buses, units or lines being worked on."""
+    before_mw: Floats
+    """Scratch: each unit's output before this rebalance."""
+
+
+class Record(NamedTuple):
+    failed: Bools
+    tally: Floats
+    log: Floats
+    """A row for each failed element, in order."""
+    steps: Floats
+    """The tally at the end of each step."""
+
+
+class State(NamedTuple):
+    factor: Factor
+    supply: Supply
+    record: Record
+    flow_mw: Floats
+    heat: Floats
+    words: Ints
+    """The memory of all arrays that a new cascade must find as they were in the intact grid."""
+
+
+class Intact(NamedTuple):
+    """Those arrays, in the intact grid."""
+
+    mw_per_rad: Floats
+    share: Floats
+    pivot: Floats
+    stale: Bools
+    island: Indices
+    unsettled: Bools
+    served: Floats
+    demand_mw: Floats
+    load_mw: Floats
+    output_mw: Floats
+    failed: Bools
+    tally: Floats
+    heat: Floats
+
+
+def new_state(intact: Intact) -> State:
+    words, own = _in_one_block(intact._asdict())
+    buses, lines, units = len(intact.pivot), len(intact.heat), len(intact.output_mw)
+    own |= {
+        "gathered": np.zeros(buses),
+        "members": np.zeros(max(buses, lines, units), np.uint32),
+        "before_mw": np.zeros(units),
+        "log": np.zeros((len(intact.failed), 4)),
+        "steps": np.zeros((lines + 1, TALLY_SIZE)),
+    }
+    factor, supply, record = ([own[name] for name in part._fields] for part in (Factor, Supply, Record))
+    return State(Factor(*factor), Supply(*supply), Record(*record), np.zeros(lines), own["heat"], words)
+
+
+def as_intact(state: State) -> Intact:
+    """A copy of `state`, from which cascades can start."""
+    own = state._asdict() | state.factor._asdict() | state.supply._asdict() | state.record._asdict()
+    return Intact(*(own[name].copy() for name in Intact._fields))
+
+
+def _in_one_block(arrays: Mapping[str, NDArray[Any]]) -> tuple[Ints, dict[str, Any]]:
+    """Copies of `arrays` that lie side by side, so that one loop restores them all."""
+    starts = np.cumsum([0, *(-(-array.nbytes // 8) for array in arrays.values())])
+    words = np.zeros(starts[-1], np.int64)
+    copies = {}
+    for start, (name, array) in zip(starts, arrays.items(), strict=False):
+        copies[name] = words[start:].view(array.dtype)[: len(array)]
+        copies[name][:] = array
+    return words, copies

@@ -1,0 +1,145 @@
+"""The kernels' record of a cascade, told as a `Cascade`."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from gridfall.arrays import Floats, sum_by
+from gridfall.cascade.state import (
+    CAUSES,
+    COLLAPSE_MW,
+    ELEMENT,
+    FAILED,
+    ISLANDS,
+    LOST_MW,
+    OVERLOAD,
+    STEP,
+    TIME_S,
+    Intact,
+    State,
+    System,
+)
+from gridfall.catalog import GridCatalog
+from gridfall.contingency import Outages
+from gridfall.grid import Grid
+from gridfall.model import OBJECTIVES, Damage
+from gridfall.results.cascade import Cascade, Event, Island, Step, VoltageViolation
+from gridfall.settings import OVERLOAD_MW, Settings
+
+
+class Finished(Protocol):
+    """A model in whose `state` a cascade has just run."""
+
+    name: str
+    grid: Grid
+    settings: Settings
+    catalog: GridCatalog
+    system: System
+    intact: Intact
+    limit_mw: Floats
+    total_mw: float
+    warnings: tuple[str, ...]
+
+    @property
+    def state(self) -> State: ...
+
+    @property
+    def log(self) -> Floats: ...
+
+    def voltage_violations(self) -> tuple[VoltageViolation, ...]: ...
+
+
+def tell(model: Finished, outages: Outages, objective: int, damage: Damage) -> Cascade:
+    """The cascade that has just run in `model.state`."""
+    record, catalog = model.state.record, model.catalog
+    log, tallies = model.log, record.steps[: int(record.tally[STEP]) + 1]
+    steps = _steps(model, log, tallies)
+    return Cascade(
+        case=model.grid.name,
+        model=model.name,
+        outages=tuple(map(catalog.identifier, outages)),
+        entities=int(catalog.exists.sum()),
+        total_mw=model.total_mw,
+        failed_entities=damage.entities,
+        lost_mw=damage.mw,
+        objective=OBJECTIVES[objective],
+        proven_worst=True,
+        upper_bound=damage.upper_bound,
+        events=tuple(_event(model, row, tallies) for row in log.tolist()),
+        steps=steps,
+        lost_generation_mw=steps[-1].lost_generation_mw,
+        islands=_islands(model),
+        voltage_violations=model.voltage_violations(),
+        warnings=(*model.warnings, *_warnings(model)),
+        _case=model.grid,
+    )
+
+
+def _event(model: Finished, row: list[float], tallies: Floats) -> Event:
+    element, cause, step = map(int, row[:3])
+    tripped = cause == OVERLOAD
+    return Event(
+        step=step,
+        entity=model.catalog.identifier(element),
+        cause=CAUSES[cause],
+        label=model.catalog.label(element),
+        flow_mw=row[3] if tripped else None,
+        limit_mw=float(model.limit_mw[element - model.catalog.first_line]) if tripped else None,
+        lost_mw=0.0 if tripped else row[3],
+        time_s=float(tallies[step, TIME_S]),
+    )
+
+
+def _steps(model: Finished, log: Floats, tallies: Floats) -> tuple[Step, ...]:
+    """Lost generation is what the failed units produced in the intact grid."""
+    output_mw = np.concatenate((np.zeros(model.catalog.first_generator), model.intact.output_mw.clip(min=0)))
+    gone_mw = np.concatenate(([0.0], np.cumsum(output_mw[log[:, ELEMENT].astype(np.int64)])))
+    return tuple(
+        Step(
+            step=step,
+            failed_entities=int(tally[FAILED]),
+            lost_mw=tally[LOST_MW],
+            time_s=tally[TIME_S],
+            islands=int(tally[ISLANDS]),
+            lost_generation_mw=float(gone_mw[int(tally[FAILED])]),
+        )
+        for step, tally in enumerate(tallies.tolist())
+    )
+
+
+def _islands(model: Finished) -> tuple[Island, ...]:
+    """Dark ones too, largest demand first. Buses that had no supply to begin with are left out."""
+    supply, place = model.state.supply, model.system.place
+    buses = np.flatnonzero(model.intact.served[place] > 0)
+    at = place[buses]
+    roots, first, island, sizes = np.unique(supply.island[at], True, True, True)
+    demand_mw = sum_by(island, model.intact.load_mw[at], len(roots))
+    served_mw = sum_by(island, supply.served[at] * supply.load_mw[at], len(roots))
+    output_mw = sum_by(supply.island[model.system.units.bus].astype(np.int64), supply.output_mw, len(place))
+    return tuple(
+        Island(
+            bus=model.catalog.identifier(buses[first[i]]),
+            buses=int(sizes[i]),
+            demand_mw=float(demand_mw[i]),
+            served_mw=float(served_mw[i]),
+            generation_mw=float(output_mw[roots[i]]),
+        )
+        for i in np.lexsort((first, -demand_mw))
+    )
+
+
+def _warnings(model: Finished) -> list[str]:
+    warnings = []
+    if (collapse_mw := model.state.record.tally[COLLAPSE_MW]) > 0:
+        warnings.append(
+            f"The AC power flow did not converge at full demand; {collapse_mw:,.1f} MW of the loss was shed "
+            "for that reason, and is an estimate."
+        )
+    if overloaded := int((np.abs(model.state.flow_mw) > model.limit_mw + OVERLOAD_MW).sum()):
+        warnings.append(
+            f"Lines still overloaded at the end: {overloaded:,}; none would trip within "
+            f"{model.settings.horizon:g} s (see --horizon)."
+        )
+    return warnings

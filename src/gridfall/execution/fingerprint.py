@@ -1,0 +1,111 @@
+"""What a checkpoint knows its inputs by: the fields on which results depend, and no others.
+
+Every field of a case is in one of the three tables below; a test sees to that.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import is_dataclass
+from typing import Any, Final
+
+import numpy as np
+
+from gridfall.catalog import Catalog
+
+FIRST: Final = {
+    "Buses": "number type demand_mw demand_mvar shunt_mw shunt_mvar vm_pu va_deg base_kv vm_min_pu "
+    "vm_max_pu x y",
+    "Lines": "from_bus to_bus from_index to_index circuit r_pu x_pu shunt_from_pu shunt_to_pu tap shift_deg "
+    "rate_a_mva rate_b_mva rate_c_mva in_service source_id",
+    "Generators": "bus bus_index unit output_mw output_mvar max_mw min_mvar max_mvar vm_set_pu in_service "
+    "source_id",
+    "Injections": "bus_index mw mvar",
+    "Regulators": "bus_index vm_set_pu min_mvar max_mvar",
+    "Grid": "base_mva buses lines generators injections merged_buses star_points regulators tie_points "
+    "unmerged_numbers balancing_units",
+    "Snapshot": "grid origin island voltage_pu from_mva to_mva output_mw",
+    "Network": "catalog source target flow_mw power_mw limit_mw load_mw",
+    "Relations": "catalog owner start member",
+}
+"""The fields, in order, by which the first release knew a case. Its checkpoints need it to stay so."""
+
+LATER: Final[dict[str, str]] = {}
+"""Newer fields on which results depend. One that is empty or all zeros counts as absent."""
+
+WITHOUT_EFFECT: Final = {
+    "Buses": "name x y",
+    "Lines": "name source_id",
+    "Generators": "name source_id",
+    "Grid": "name warnings unmerged_numbers",
+    "Snapshot": "warnings",
+    "Network": "name warnings",
+    "Relations": "name warnings",
+}
+
+
+def fingerprint(data: object) -> str:
+    """The same for the same content on any machine, whatever the file was called."""
+    return _digest(data, _with_effect)
+
+
+def first_fingerprint(data: object) -> str:
+    """As the first release computed it."""
+    return _digest(data, lambda table: [getattr(table, name) for name in _names(FIRST, table)])
+
+
+def later_fields(data: object) -> set[str]:
+    """Those in use in `data`. Blocks that were computed without them are of other rules."""
+    if isinstance(data, list | tuple):
+        return set().union(
+            *(later_fields(item) for item in data if isinstance(item, tuple) or is_dataclass(item))
+        )
+    if not is_dataclass(data):
+        return set()
+    own = {f"{type(data).__name__}.{name}" for name in _later(data)}
+    return own | later_fields([value for value in vars(data).values() if is_dataclass(value)])
+
+
+def _names(table: dict[str, str], data: object) -> list[str]:
+    return table.get(type(data).__name__, "").split()
+
+
+def _later(data: object) -> list[str]:
+    return [name for name in _names(LATER, data) if _is_used(getattr(data, name))]
+
+
+def _is_used(value: Any) -> bool:
+    if is_dataclass(value):
+        return any(map(_is_used, vars(value).values()))
+    return bool(value.any() if isinstance(value, np.ndarray) else value)
+
+
+def _with_effect(data: object) -> list[Any]:
+    names = [name for name in _names(FIRST, data) if name not in _names(WITHOUT_EFFECT, data)] + _later(data)
+    if type(data).__name__ not in FIRST | LATER:
+        raise TypeError(f"the fields of {type(data).__name__} are in no table of the fingerprint")
+    return [(name, getattr(data, name)) for name in names]
+
+
+def _digest(data: object, content: Callable[[object], list[Any]]) -> str:
+    digest = hashlib.sha256()
+    for part in _parts(data, content):
+        digest.update(b"%d:%s" % (len(part), part))
+    return digest.hexdigest()
+
+
+def _parts(data: object, content: Callable[[object], list[Any]]) -> Iterator[bytes]:
+    if isinstance(data, np.ndarray):
+        yield np.asarray(data, dtype=data.dtype.newbyteorder("<")).tobytes()
+    elif isinstance(data, Catalog):
+        yield from _parts([data.kind, data.exists, " ".join(map(data.identifier, range(len(data))))], content)
+    elif is_dataclass(data):
+        yield from _parts(content(data), content)
+    elif isinstance(data, list | tuple):
+        yield b"%d" % len(data)
+        for item in data:
+            yield from _parts(item, content)
+    else:
+        yield json.dumps(data, default=np.generic.item).encode()

@@ -1,1 +1,0 @@
-"""Cascades on DC and AC power flow, and the screening and search that find the worst of them."""

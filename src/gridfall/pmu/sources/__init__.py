@@ -1,0 +1,1 @@
+"""Recordings and IEEE C37.118 streams, read as phasors of a grid."""

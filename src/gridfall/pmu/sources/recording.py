@@ -1,0 +1,233 @@
+"""A CSV recording as readings, read as a stream: memory does not grow with the file."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, groupby, islice
+from pathlib import Path
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from gridfall.arrays import Floats
+from gridfall.errors import InputError
+from gridfall.grid import Grid
+from gridfall.io import tables
+from gridfall.io.text import File, at_line, open_text, shortened
+from gridfall.pmu.channels import Reading
+from gridfall.pmu.sources.channel_map import ChannelMap, key
+from gridfall.pmu.sources.layouts import Layout, Plain, Wide, is_plain
+from gridfall.pmu.sources.times import Clock, Stamp
+
+_TIME_COLUMN: Final = re.compile(
+    r"(?:utc|local)?_?(?:date_?time|time_?stamp|time|seconds|t|ts|utc)(?![a-z:\d]).*"
+)
+_OWN_COLUMN: Final = re.compile(r"(?:bus|line):\d+_")
+_FIGURE: Final = re.compile(r"[+-]?[.,]?\d[\d.,eE+-]*")
+_SAMPLED_CELLS: Final = 5000
+_ROUNDED_S: Final = 5e-4
+"""A time given to the millisecond means the instant that rounds to it."""
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+    time: str
+    stamp: Stamp
+
+
+class _Table(NamedTuple):
+    layout: Layout
+    rows: Iterator[_Row]
+    mark: str
+
+
+class Recording:
+    def __init__(self, path: File, grid: Grid, channel_map: ChannelMap | None = None) -> None:
+        self._path, self._grid, self._map = path, grid, channel_map
+        self._clock = Clock(self._all_times)
+
+    def __iter__(self) -> Iterator[tuple[float, Reading]]:
+        """Each instant with its time in seconds, in the order of the file."""
+        with self._opened() as table:
+            if table.layout.row_is_instant:
+                for row in table.rows:
+                    yield row.stamp.seconds, self._reading(table, [row])
+                return
+            times: list[float] = []
+            for seconds, group in groupby(table.rows, lambda row: row.stamp.seconds):
+                rows = iter(group)
+                first = next(rows)
+                times = [*times[-2:], seconds]
+                if len(times) == 3 and (times[0] < times[1]) != (times[1] < times[2]):
+                    raise InputError(
+                        "the times go back here. Sort the rows by time.", file=self._path, line=first.line
+                    )
+                yield seconds, self._reading(table, chain([first], rows))
+
+    def at(self, time: str | None) -> Reading:
+        """The last instant with phasors up to `time`, with each breaker as it was last known by then.
+
+        The rows may come in any order.
+        """
+        with self._opened() as table:
+            layout, first = table.layout, next(table.rows)
+            until_s = math.inf if time is None else self._until(time, first)
+            chosen: list[_Row] = []
+            earliest = latest = first
+            states, known_s = (np.full(len(layout.converter.statuses), value) for value in (np.nan, -np.inf))
+            for row in chain([first], table.rows):
+                seconds = row.stamp.seconds
+                earliest = row if seconds < earliest.stamp.seconds else earliest
+                latest = row if seconds > latest.stamp.seconds else latest
+                if seconds <= until_s:
+                    with self._placed(row.line):
+                        if len(states):
+                            now = layout.statuses(row.cells)
+                            newer = ~np.isnan(now) & (known_s <= seconds)
+                            states[newer], known_s[newer] = now[newer], seconds
+                        self._choose(table, chosen, row)
+        if not chosen:
+            span = f"The recording runs from {earliest.time} to {latest.time}."
+            raise InputError(
+                f"there are no phasors{f' at or before {time}' if time else ''}. {span}", file=self._path
+            )
+        reading = self._reading(table, chosen, states)
+        if time is not None and until_s > latest.stamp.seconds + 2 * _ROUNDED_S:
+            reading = reading._replace(warnings=(*reading.warnings, f"The recording ends before {time}."))
+        is_descending = latest is first and row.stamp.seconds == earliest.stamp.seconds
+        if row.stamp.seconds < latest.stamp.seconds and not is_descending:
+            doubt = (
+                f"The times are out of order: the latest is {latest.time}, but the last row has {row.time}. "
+                "If the clock was set back or passed midnight, choose the instant with --at."
+            )
+            reading = reading._replace(warnings=(*reading.warnings, doubt))
+        return reading
+
+    def _choose(self, table: _Table, chosen: list[_Row], row: _Row) -> None:
+        best_s = chosen[0].stamp.seconds if chosen else -math.inf
+        if row.stamp.seconds < best_s or not table.layout.has_phasor(row.cells):
+            return
+        if row.stamp.seconds > best_s or table.layout.row_is_instant:
+            chosen.clear()
+        chosen.append(row)
+        if len(chosen) > 8 * table.layout.size:
+            self._reading(table, chosen)
+            raise InputError("the same buses come again and again at this time.")
+
+    def _until(self, time: str, first: _Row) -> float:
+        try:
+            seconds = self._clock.wanted(time.strip(), first.stamp)
+        except InputError as error:
+            example = f" Its first is {shortened(first.time)}." if error.cause.endswith("recording.") else ""
+            raise InputError(f"{error.cause}{example}", element="--at") from None
+        return seconds + (1e-9 if first.stamp.kind == "number" else _ROUNDED_S)
+
+    def _reading(self, table: _Table, rows: Iterable[_Row], states: Floats | None = None) -> Reading:
+        layout, time = table.layout, ""
+        values = np.full(layout.size, np.nan)
+        for row in rows:
+            with self._placed(row.line):
+                layout.fill(values, row.cells, table.mark)
+            time = row.time
+        if states is not None:
+            values[layout.converter.statuses] = states
+        warnings = layout.warnings
+        if day := self._clock.unsettled:
+            warnings += (
+                f"The date {day} is ambiguous, but it is the only one, so the order of times is sure.",
+            )
+        return layout.converter.reading(time, values, warnings)
+
+    @contextmanager
+    def _placed(self, line: int) -> Iterator[None]:
+        """Errors of a cell get the file and the line."""
+        try:
+            yield
+        except InputError as error:
+            if error.file is not None:
+                raise
+            raise at_line(error, self._path, line) from None
+
+    @contextmanager
+    def _opened(self) -> Iterator[_Table]:
+        with open_text(self._path) as text:
+            header = self._header(text)
+            with self._placed(header.line):
+                layout = self._layout(header.columns)
+            rows = self._timed(tables.rows(text, header, self._path), header.columns)
+            head = list(islice(rows, 1 + _SAMPLED_CELLS // len(header.columns)))
+            if not head:
+                raise InputError("the recording has a header and no data.", file=self._path)
+            skipped = _time_columns(header.columns)
+            cells = (cell for row in head for at, cell in enumerate(row.cells) if at not in skipped)
+            yield _Table(layout, chain(head, rows), tables.decimal_mark(cells, header.separator))
+
+    def _header(self, lines: Iterator[str]) -> tables.Header:
+        def is_header(columns: list[str]) -> bool:
+            if self._map is not None and any(key(column) in self._map.points for column in columns[1:]):
+                return True
+            return is_plain(columns) or (self._map is None and any(map(_OWN_COLUMN.match, columns[1:])))
+
+        if header := tables.find_header(lines, is_header):
+            return header
+        if self._map is not None:
+            raise InputError(f"no column is a point of the channel map {self._map.file}.", file=self._path)
+        raise InputError(
+            "a recording has the columns time, bus, vm_pu and va_deg. A file with a column for each point "
+            "needs a channel map: give --channels.",
+            file=self._path,
+        )
+
+    def _layout(self, columns: list[str]) -> Layout:
+        if not is_plain(columns):
+            return Wide(self._grid, columns, str(self._path), self._map)
+        if self._map is not None:
+            raise InputError("this recording names its buses itself; drop the channel map.")
+        return Plain(self._grid, columns, str(self._path))
+
+    def _timed(self, rows: Iterator[tables.Row], columns: list[str]) -> Iterator[_Row]:
+        last, stamp, kind = None, Stamp(0.0, "number"), ""
+        timeless = not _time_columns(columns)
+        for line, cells, time in _data(rows, columns):
+            if len(cells) > len(columns):
+                cause = "this row has more cells than the header. Are decimal commas the cause?"
+                raise InputError(cause, file=self._path, line=line)
+            if time != last and not timeless:
+                with self._placed(line):
+                    last, stamp = time, self._clock.read(time)
+                    if stamp.kind != (kind := kind or stamp.kind):
+                        raise InputError(f"{shortened(time)} is not written like the times before it.")
+            yield _Row(line, cells, time, stamp)
+
+    def _all_times(self) -> Iterator[str]:
+        if not Path(self._path).is_file():
+            raise InputError(
+                "this date may have its day or its month first. Write dates with the year first."
+            )
+        with open_text(self._path) as text:
+            header = self._header(text)
+            for _, _, time in _data(tables.rows(text, header, self._path), header.columns):
+                yield time
+
+
+def _time_columns(columns: Sequence[str]) -> tuple[int, ...]:
+    """The column that is named for the time, with one for the date; else a wide table's first."""
+    named = [at for at, column in enumerate(columns) if _TIME_COLUMN.fullmatch(column)]
+    named.sort(key=lambda at: columns[at] not in ("time", "timestamp"))
+    found = (*(at for at, column in enumerate(columns) if column == "date"), *named[:1])
+    return found or (() if is_plain(columns) else (0,))
+
+
+def _data(rows: Iterator[tables.Row], columns: list[str]) -> Iterator[tuple[int, list[str], str]]:
+    """The rows with their times, without comments, and without rows of words: units, titles, headers."""
+    time_columns = _time_columns(columns)
+    for line, cells in rows:
+        time = " ".join(cells[at] for at in time_columns)
+        if cells[0].startswith("#") and not time.startswith("##"):
+            continue
+        if time[:1].isdigit() or any(map(_FIGURE.fullmatch, cells)):
+            yield line, cells, time

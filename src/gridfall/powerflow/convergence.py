@@ -1,0 +1,28 @@
+"""When an AC power flow has converged: one rule for the snapshot and for the `ac` cascade.
+
+Every bus's mismatch of P and of Q is below its tolerance. The intact grid's solution must also not have
+collapsed, or the next start is tried.
+"""
+
+from __future__ import annotations
+
+from typing import Final
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gridfall.arrays import Complexes, Floats
+
+TOLERANCE_PU: Final = 1e-8
+COLLAPSED_PU: Final = 0.3
+"""A solution with a voltage at or below this lies on the equations' lower branch, where no grid runs."""
+_ROUNDING: Final = 8 * np.finfo(np.float64).eps
+
+
+def tolerances_pu(ybus: csr_array) -> Floats:
+    """Of each bus. Beside a line of almost no impedance, rounding alone is above `TOLERANCE_PU`."""
+    return np.maximum(TOLERANCE_PU, _ROUNDING * abs(ybus).sum(axis=1))
+
+
+def has_collapsed(live_pu: Complexes) -> bool:
+    return bool((np.abs(live_pu) <= COLLAPSED_PU).any())
