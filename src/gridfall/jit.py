@@ -52,6 +52,8 @@ def kernel(function: Function) -> Function:
 def helper(function: Function, *, inline: bool = False) -> Function:
     """A function that only kernels call. Without a wrapper for Python it compiles in half the time."""
     compiled = numba.njit(forceinline=inline, no_cpython_wrapper=True, **_LEAN)(function)
+    if numba.config.DISABLE_JIT:
+        return function
     template = compiled.get_call_template
     # Numba would compile it anew for each constant that it is called with.
     compiled.get_call_template = lambda types, named: template(
