@@ -15,12 +15,20 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching, event
+from numba.cpython.unsafe import numbers
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LEAN = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 """Without reference counts a named tuple of arrays is cheap to pass, but compiled code must not allocate."""
 _LOG = logging.getLogger("gridfall")
+
+leading_zeros: Callable[[Any], int] = (
+    (lambda word: 64 - (int(word) % 2**64).bit_length())
+    if numba.config.DISABLE_JIT
+    else numbers.leading_zeros
+)
+"""Of a 64-bit word, in one instruction."""
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

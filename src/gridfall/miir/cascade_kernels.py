@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import Final, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
 
 from gridfall.arrays import Bools, Floats, Ints
-from gridfall.jit import helper, inlined, kernel
+from gridfall.jit import helper, inlined, kernel, leading_zeros
 from gridfall.miir.flows import Flows
 from gridfall.model import ENTITIES, MW, WORK
 from gridfall.settings import OVERLOAD_MW
@@ -202,7 +201,7 @@ def _step(graph: Flows, state: State, rule: int) -> bool:
     for word in range(len(state.stale) - 1, -1, -1):
         while state.stale[word] != 0:
             bit = 63 - leading_zeros(state.stale[word])
-            state.stale[word] ^= 1 << bit
+            state.stale[word] ^= np.int64(1) << bit
             state.counter[_WORK] += 1
             _visit(graph, state, graph.order[64 * word + bit], rule)
     for index in range(state.counter[_OVER]):
