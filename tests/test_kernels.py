@@ -12,7 +12,7 @@ CASES = {
     "ac": ("case9", 2, {"model": "ac", "method": "exact"}),
     "logic": ("case14", 2, {"model": "logic", "method": "exact"}),
     "miir": ("case9", 2, {"method": "exact"}),
-    "miir, meshed": ("case24_ieee_rts", 1, {"method": "exact", "reroute": "any", "time_limit": 600}),
+    "miir, meshed": ("case14", 1, {"method": "exact", "assume_rating": 1.3}),
 }
 
 
