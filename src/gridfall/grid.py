@@ -6,6 +6,8 @@ service too, so that identifiers never shift.
 A three-winding transformer is a bus, its star point, and three lines, one from each winding's bus to
 that point, in the order of the windings. All three carry the transformer's circuit id and name, and
 they follow all other lines. Star points are numbered on from the highest bus number.
+
+A column with a default has no entries where the file has nothing to put in it.
 """
 
 from __future__ import annotations
@@ -18,6 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from gridfall.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, sum_by
+from gridfall.equipment import BusParts, Cost, DcLinks, Switches, no_rows
 
 
 class BusType(IntEnum):
@@ -50,6 +53,11 @@ class Buses(ReadOnlyArrays):
     x: Floats
     """Longitude or a drawing's coordinate; NaN where unknown."""
     y: Floats
+    area: Ints = no_rows(np.int64)
+    """The file's number, or one from 1 where it has only names; zero for none. See `Grid.area_names`."""
+    zone: Ints = no_rows(np.int64)
+    own_id: tuple[str, ...] = ()
+    """The file's own id for it, as for lines."""
 
     def __len__(self) -> int:
         return len(self.number)
@@ -88,6 +96,13 @@ class Lines(ReadOnlyArrays):
     """False too for a line at an isolated bus, and for one inside a merged bus."""
     source_id: tuple[str, ...] = ()
     """The id that PowSyBl gives each line; no entries for MATPOWER and the formats that it cannot open."""
+    own_id: tuple[str, ...] = ()
+    """The file's own id: "from-to-circuit" in PSS/E, "trafo 3" in pandapower; no entries for MATPOWER."""
+    rated_in_amperes: Bools = no_rows(np.bool_)
+    """The file's limit is a current, and the ratings are its MVA at base voltage."""
+    end_factors: Floats = no_rows(np.float64, 2)
+    """For such a line, the limit at its from and its to end over its rating; infinite at an end without
+    one. An end's loading is MVA / pu voltage / (rating * factor). No entries if all would be one."""
 
     def __len__(self) -> int:
         return len(self.from_bus)
@@ -112,6 +127,12 @@ class Generators(ReadOnlyArrays):
     """False too for a unit at an isolated bus."""
     source_id: tuple[str, ...] = ()
     """As for lines."""
+    own_id: tuple[str, ...] = ()
+    """As for lines: "bus-unit" in PSS/E."""
+    follows_grid: Bools = no_rows(np.bool_)
+    """It cannot hold an island alone, as a static generator or a battery cannot."""
+    min_mw: Floats = no_rows()
+    cost: tuple[Cost | None, ...] = ()
 
     def __len__(self) -> int:
         return len(self.bus)
@@ -161,6 +182,16 @@ class Grid:
     """Where buses were merged, the numbers of all buses in the file's order."""
     balancing_units: tuple[int, ...] = ()
     """Rows of units that have no schedule, but make what the others leave: external grids."""
+    area_names: tuple[tuple[int, str], ...] = ()
+    """The number and the name of each area that has one."""
+    zone_names: tuple[tuple[int, str], ...] = ()
+    loads: BusParts = field(default_factory=BusParts)
+    shunts: BusParts = field(default_factory=BusParts)
+    dc_links: DcLinks = field(default_factory=DcLinks)
+    switches: Switches = field(default_factory=Switches)
+    unmerged: Grid | None = None
+    """Where buses were merged, the grid before that. It differs only in the rows of its buses, and no
+    flow can be solved on it: `io.grids.merge.with_open_switches` makes one that can."""
 
     @cached_property
     def _bus_rows(self) -> dict[int, int]:

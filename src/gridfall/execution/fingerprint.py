@@ -32,14 +32,22 @@ FIRST: Final = {
 }
 """The fields, in order, by which the first release knew a case. Its checkpoints need it to stay so."""
 
-LATER: Final[dict[str, str]] = {}
+LATER: Final[dict[str, str]] = {
+    "Lines": "rated_in_amperes end_factors",
+    "Generators": "follows_grid",
+    "Grid": "dc_links",
+    "DcLinks": "in_service bus bus_index mw injection regulator mw_per_deg set_mw range_mw loss",
+}
 """Newer fields on which results depend. One that is empty or all zeros counts as absent."""
 
 WITHOUT_EFFECT: Final = {
-    "Buses": "name x y",
-    "Lines": "name source_id",
-    "Generators": "name source_id",
-    "Grid": "name warnings unmerged_numbers",
+    "Buses": "name x y area zone own_id",
+    "Lines": "name source_id own_id",
+    "Generators": "name source_id own_id min_mw cost",
+    "BusParts": "id name own_id source_id in_service bus bus_index mw mvar",
+    "Switches": "id name own_id source_id in_service bus line",
+    "DcLinks": "id name own_id source_id",
+    "Grid": "name warnings unmerged_numbers area_names zone_names loads shunts switches unmerged",
     "Snapshot": "warnings",
     "Network": "name warnings",
     "Relations": "name warnings",

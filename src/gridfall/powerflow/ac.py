@@ -146,7 +146,8 @@ def _with_regulators_fixed(grid: Grid, at: Bools, mvar: Floats) -> Grid:
         np.concatenate((old.mw, np.zeros(len(rows)))),
         np.concatenate((old.mvar, mvar[rows])),
     )
-    return replace(grid, injections=injections, regulators=Regulators())
+    links = replace(grid.dc_links, regulator=np.full_like(grid.dc_links.regulator, -1))
+    return replace(grid, injections=injections, regulators=Regulators(), dc_links=links)
 
 
 def _diverged(grid: Grid, islands: Islands, solution: Solution) -> PowerFlowError:

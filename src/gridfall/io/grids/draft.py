@@ -8,10 +8,12 @@ from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
+from gridfall.equipment import Cost
 from gridfall.errors import InputError
 from gridfall.grid import Buses, BusType, Generators, Grid, Lines, few
-from gridfall.io.grids.build import Regulator, Tables, build, unplaced
+from gridfall.io.grids.build import Tables, build, unplaced
 from gridfall.io.grids.checks import check_base
+from gridfall.io.grids.parts import Coupler, Injection, Label, Link, Part, Regulator
 
 LEFT_OUT = "Not modelled, and left out of the power flow: {}."
 
@@ -27,6 +29,9 @@ class Bus(NamedTuple):
     vm_max_pu: float = 1.1
     x: float = math.nan
     y: float = math.nan
+    area: int = 0
+    zone: int = 0
+    own_id: str = ""
 
     @property
     def in_service(self) -> bool:
@@ -48,6 +53,9 @@ class Line(NamedTuple):
     circuit: str = ""
     name: str = ""
     source_id: str = ""
+    own_id: str = ""
+    rated_in_amperes: bool = False
+    end_factors: Sequence[float] = (1.0, 1.0)
 
     def with_tap_at_to_end(self, tap: float) -> Line:
         """The same branch behind a second ideal transformer, as a row with one tap."""
@@ -73,6 +81,10 @@ class Unit(NamedTuple):
     unit: str = ""
     name: str = ""
     source_id: str = ""
+    own_id: str = ""
+    follows_grid: bool = False
+    min_mw: float = 0.0
+    cost: Cost | None = None
 
     def without_regulation(self) -> Unit:
         return self._replace(min_mvar=self.output_mvar, max_mvar=self.output_mvar, vm_set_pu=0.0)
@@ -81,6 +93,23 @@ class Unit(NamedTuple):
 def star_impedances(z12: complex, z23: complex, z31: complex) -> tuple[complex, complex, complex]:
     """Of the three windings, from those measured between each two."""
     return (z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2
+
+
+class Regions:
+    """The names of a grid's areas, or of its zones."""
+
+    def __init__(self) -> None:
+        self.names: dict[int, str] = {}
+        self.taken: set[int] = set()
+        """Numbers that the file itself uses."""
+        self._numbers: dict[str, int] = {}
+
+    def number(self, name: str) -> int:
+        """For a format that has only names. They are numbered from 1 as they turn up."""
+        if name and name not in self._numbers:
+            self._numbers[name] = len(self.names) + 1 + max(self.taken, default=0)
+            self.names[self._numbers[name]] = name
+        return self._numbers.get(name, 0)
 
 
 class Draft:
@@ -92,8 +121,12 @@ class Draft:
         self.base_mva = base_mva
         self.lines: list[Line] = []
         self.units: list[Unit] = []
-        self.injections: list[tuple[str, int, complex]] = []
-        self.couplers: list[tuple[str, int, int]] = []
+        self.injections: list[Injection] = []
+        self.couplers: list[Coupler] = []
+        self.links: list[Link] = []
+        self.areas, self.zones = Regions(), Regions()
+        self._loads: list[Part] = []
+        self._shunts: list[Part] = []
         self.regulators: list[Regulator] = []
         self.tie_points: set[int] = set()
         self._buses: dict[int, Bus] = {}
@@ -102,6 +135,7 @@ class Draft:
         self._shunt_mva: dict[int, complex] = {}
         self._stars: list[tuple[Bus, Sequence[Line]]] = []
         self._notes: dict[str, list[str]] = {}
+        self._noted_mw: dict[str, float] = {}
 
     def add_bus(self, bus: Bus, line: int | None = None) -> None:
         if bus.number in self._buses:
@@ -133,20 +167,25 @@ class Draft:
     def change_bus(self, number: int, **changes: Any) -> None:
         self._buses[number] = self._buses[number]._replace(**changes)
 
-    def add_demand(self, bus: Bus, mva: complex) -> None:
-        self._demand_mva[bus.number] = self._demand_mva.get(bus.number, 0) + mva
+    def add_load(self, bus: Bus, mva: complex, label: Label, in_service: bool = True) -> None:
+        self._loads.append(Part(label, bus.number, mva, in_service))
+        if in_service:
+            self._demand_mva[bus.number] = self._demand_mva.get(bus.number, 0) + mva
 
-    def add_zip_demand(
+    def zip_mva(
         self, bus: Bus, constant: complex, current: complex, impedance: complex, what: str
-    ) -> None:
-        """A load with parts of constant power, current and impedance, each in MVA at 1 pu."""
-        self.add_demand(bus, constant + current * bus.vm_pu + impedance * bus.vm_pu**2)
+    ) -> complex:
+        """Of a load with parts of constant power, current and impedance, each in MVA at 1 pu."""
         if current or impedance:
             self.note("Loads that vary with voltage are fixed at the file's voltage: {}.", what)
+        return constant + current * bus.vm_pu + impedance * bus.vm_pu**2
 
-    def add_shunt(self, bus: Bus, mva: complex) -> None:
-        """At 1 pu: the real part is consumed, the reactive part injected."""
-        self._shunt_mva[bus.number] = self._shunt_mva.get(bus.number, 0) + mva
+    def add_shunt(self, bus: Bus, mva: complex, label: Label | None = None, in_service: bool = True) -> None:
+        """At 1 pu: the real part is consumed, the reactive part injected. With a label it is an element."""
+        if label is not None:
+            self._shunts.append(Part(label, bus.number, mva, in_service))
+        if in_service:
+            self._shunt_mva[bus.number] = self._shunt_mva.get(bus.number, 0) + mva
 
     def add_line(self, line: Line, *, from_closed: bool, to_closed: bool) -> None:
         """A line open at one end is out of service, but its charging stays on the other end's bus."""
@@ -170,9 +209,14 @@ class Draft:
         self.note("These regulate another bus in the file, and their own bus here: {}.", what)
         return remote_pu if (bus.vm_pu, bus.va_deg) == (1.0, 0.0) else bus.vm_pu
 
-    def note(self, warning: str, what: str) -> None:
-        """All elements with the same warning are listed together, at its {}."""
+    def note(self, warning: str, what: str, mw: float = 0.0) -> None:
+        """All elements with the same warning are listed together at its {}, with the sum of their MW."""
         self._notes.setdefault(warning, []).append(what)
+        self._noted_mw[warning] = self._noted_mw.get(warning, 0.0) + abs(mw)
+
+    def _warning(self, warning: str) -> str:
+        names, mw = self._notes[warning], self._noted_mw[warning]
+        return warning.format(few(names) + (f" ({len(names):,} in all, {mw:,.1f} MW)" if mw else ""))
 
     def finish(self) -> Grid:
         star_points = [self._place_star(*star) for star in self._stars]
@@ -181,12 +225,17 @@ class Draft:
             self._bus_table(),
             self._line_table(),
             self._unit_table(),
+            self.links,
             self.injections,
             self.couplers,
             self.regulators,
             star_points,
             sorted(self.tie_points),
-            [warning.format(few(names)) for warning, names in self._notes.items()],
+            [self._warning(warning) for warning in self._notes],
+            self._loads,
+            self._shunts,
+            sorted(self.areas.names.items()),
+            sorted(self.zones.names.items()),
         )
         return build(tables, self.file)
 
@@ -195,6 +244,7 @@ class Draft:
         live = any(w.in_service and end.in_service for w, end in zip(windings, ends, strict=True))
         name = f"star point of {windings[0].name or '-'.join(str(end.number) for end in ends)}"
         kind = BusType.PQ if live else BusType.ISOLATED
+        star = star._replace(area=ends[0].area, zone=ends[0].zone, own_id=windings[0].own_id)
         number = self.add_numbered(
             star._replace(name=name, type=kind, vm_min_pu=0.0, vm_max_pu=math.inf, x=ends[0].x, y=ends[0].y)
         )
@@ -236,12 +286,17 @@ class Draft:
 _DTYPES = {int: np.int64, bool: np.bool_, complex: np.complex128}
 
 
-def _columns(rows: Sequence[tuple[Any, ...]], row_type: type) -> dict[str, Any]:
-    """Each field of the rows, as a tuple of texts or as an array of the annotated type."""
+_OPTIONAL = ("source_id", "own_id", "area", "zone", "rated_in_amperes", "end_factors", "follows_grid", "cost")
+
+
+def _columns(rows: Sequence[tuple[Any, ...]], row_type: Any) -> dict[str, Any]:
+    """Each field of the rows, as a tuple or as an array of the annotated type; optional ones if in use."""
     columns: dict[str, Any] = {}
-    for position, (name, kind) in enumerate(get_type_hints(row_type).items()):
-        values = tuple(row[position] for row in rows)
-        columns[name] = values if kind is str else np.array(values, dtype=_DTYPES.get(kind, np.float64))
-    if not any(columns.get("source_id", ())):
-        columns.pop("source_id", None)
+    hints = get_type_hints(row_type)
+    for (name, kind), values in zip(
+        hints.items(), list(zip(*rows, strict=True)) or [()] * len(hints), strict=True
+    ):
+        if name not in _OPTIONAL or values.count(row_type._field_defaults[name]) < len(values):
+            as_tuple = kind is str or name == "cost"
+            columns[name] = values if as_tuple else np.array(values, dtype=_DTYPES.get(kind, np.float64))
     return columns

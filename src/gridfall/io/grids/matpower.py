@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gridfall.arrays import Bools, Floats, Ints
+from gridfall.equipment import Cost
 from gridfall.errors import InputError
 from gridfall.grid import Buses, Generators, Grid, Lines, few
 from gridfall.io.grids.build import Tables, build, unplaced
 from gridfall.io.grids.matlab.statements import interpret
+from gridfall.io.grids.parts import Converter, Label, Link
 
 
 def _numbered(names: str, numbers: Iterable[int]) -> dict[str, int]:
@@ -71,12 +74,13 @@ def from_mapping(case: Mapping[str, Any], file: str) -> Grid:
     if base_mva.size != 1:
         raise InputError("baseMVA must be one number.", file=file)
     bus, gen, branch, dcline = (_table(fields.get(name, ()), name, file) for name in _LEAST_COLUMNS)
+    units = _generators(gen, _names(fields.get("gen_name"), len(gen)), file)
     tables = Tables(
         base_mva.item(),
         _buses(bus, _names(fields.get("bus_name"), len(bus)), file),
         _lines(branch, _names(fields.get("branch_name"), len(branch)), file),
-        _generators(gen, _names(fields.get("gen_name"), len(gen)), file),
-        _dc_line_ends(dcline, file),
+        replace(units, cost=_costs(fields.get("gencost"), len(gen))),
+        _dc_lines(dcline, file),
     )
     return build(tables, file)
 
@@ -125,13 +129,15 @@ def _status(column: Floats, table: str, file: str) -> Bools:
 
 
 def _buses(table: Floats, names: tuple[str, ...], file: str) -> Buses:
-    number, kind, pd, qd, gs, bs, _, vm, va, base_kv, _, vmax, vmin = table.T[:13].copy()
+    number, kind, pd, qd, gs, bs, area, vm, va, base_kv, zone, vmax, vmin = table.T[:13].copy()
     unknown = np.full(len(table), np.nan)
     return Buses(
         _whole(number, "bus number", "bus", file),
         names,
         _whole(kind, "type", "bus", file),
         *(pd, qd, gs, bs, vm, va, base_kv, vmin, vmax, unknown, unknown),
+        area=np.where(np.abs(area) < 2**53, area, 0).astype(np.int64),
+        zone=np.where(np.abs(zone) < 2**53, zone, 0).astype(np.int64),
     )
 
 
@@ -152,7 +158,7 @@ def _lines(table: Floats, names: tuple[str, ...], file: str) -> Lines:
 
 
 def _generators(table: Floats, names: tuple[str, ...], file: str) -> Generators:
-    bus, pg, qg, qmax, qmin, vg, _, status, pmax = table.T[:9].copy()
+    bus, pg, qg, qmax, qmin, vg, _, status, pmax, pmin = table.T[:10].copy()
     return Generators(
         _whole(bus, "bus", "gen", file),
         unplaced(len(table)),
@@ -160,17 +166,40 @@ def _generators(table: Floats, names: tuple[str, ...], file: str) -> Generators:
         names,
         *(pg, qg, pmax, qmin, qmax, vg),
         _status(status, "gen", file),
+        min_mw=pmin,
     )
 
 
-def _dc_line_ends(table: Floats, file: str) -> list[tuple[str, int, complex]]:
+def _costs(value: Any, count: int) -> tuple[Cost | None, ...]:
+    """No flow depends on them, so a table that makes no sense is passed over. Later rows price Mvar."""
+    try:
+        table = _numbers(value, "gencost", "")
+    except InputError:
+        return ()
+    if table.ndim != 2 or len(table) < count or table.shape[1] < 5:
+        return ()
+    return tuple(_cost(model, n, data) for model, _, _, n, *data in table[:count].tolist())
+
+
+def _cost(model: float, n: float, data: list[float]) -> Cost | None:
+    if model == 2 and 0 < n <= len(data):
+        return Cost(tuple(data[: int(n)][::-1]))
+    if model == 1 and 2 <= n <= len(data) / 2:
+        points = tuple(sorted(dict(zip(data[: 2 * int(n) : 2], data[1::2], strict=False)).items()))
+        return Cost(points=points) if len(points) > 1 else None
+    return None
+
+
+def _dc_lines(table: Floats, file: str) -> list[Link]:
     """As in MATPOWER, what arrives is what is sent less the losses; the PT column is only a result."""
-    ends = [_whole(table[:, column], "bus", "dcline", file).tolist() for column in (0, 1)]
+    start, end = (_whole(table[:, column], "bus", "dcline", file).tolist() for column in (0, 1))
     found = []
-    for row in np.flatnonzero(_status(table[:, 2], "dcline", file)).tolist():
+    for row, in_service in enumerate(_status(table[:, 2], "dcline", file).tolist()):
         sent_mw, from_mvar, to_mvar, loss_mw, loss_share = table[row, [3, 5, 6, 15, 16]].tolist()
         arrives_mw = sent_mw - loss_mw - loss_share * sent_mw
-        name = f"DC line {row + 1}"
-        found += [(name, ends[0][row], complex(-sent_mw, from_mvar))]
-        found += [(name, ends[1][row], complex(arrives_mw, to_mvar))]
+        ends = (
+            Converter(start[row], complex(-sent_mw, from_mvar)),
+            Converter(end[row], complex(arrives_mw, to_mvar)),
+        )
+        found.append(Link(f"DC line {row + 1}", Label(), ends, in_service))
     return found

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ import numpy as np
 from gridfall.arrays import Bools, Complexes, Floats, Ints, sum_by
 from gridfall.grid import Buses, BusType, Grid, Lines, few
 from gridfall.io.grids.checks import line_title
+from gridfall.io.grids.parts import Coupler, Label, rows_of, switch_table
 
 NO_IMPEDANCE_PU = 1e-12
 IDEAL_TRANSFORMER_X_PU = 1e-6
@@ -33,16 +34,39 @@ def groups(pairs: Iterable[tuple[_Node, _Node]]) -> dict[_Node, _Node]:
     return {node: root(node) for node in list(parent)}
 
 
-def without_short_circuits(grid: Grid, couplers: Ints) -> Grid:
-    """`couplers` holds the two bus rows of each closed switch."""
+def without_short_circuits(grid: Grid, couplers: Sequence[Coupler], file: str) -> Grid:
     lines = grid.lines
     ideal = np.hypot(lines.r_pu, lines.x_pu) < NO_IMPEDANCE_PU
     transforms = (lines.tap != 1) | (lines.shift_deg != 0) | np.isin(lines.to_bus, grid.star_points)
     if (ideal & transforms).any():
         grid = _with_small_reactance(grid, ideal & transforms)
-    jumpers = ideal & ~transforms & lines.in_service
-    pairs = np.concatenate((couplers, np.column_stack((lines.from_index, lines.to_index))[jumpers]))
-    pairs = pairs[grid.buses.in_service[pairs].all(axis=1) & (pairs[:, 0] != pairs[:, 1])]
+    jumpers = np.flatnonzero(ideal & ~transforms & lines.in_service).tolist()
+    joints = [*couplers, *(_as_coupler(lines, row) for row in jumpers)]
+    return _joined(replace(grid, switches=switch_table(joints, jumpers, grid.buses, file)))
+
+
+def with_open_switches(grid: Grid, rows: Collection[int]) -> Grid:
+    """The grid as it would have been read with those rows of `switches` open. Only bus rows shift."""
+    whole = grid.unmerged or grid
+    switches, lines = whole.switches, whole.lines
+    opened = np.isin(np.arange(len(switches)), list(rows))
+    cut = np.isin(np.arange(len(lines)), switches.line[opened])
+    whole = replace(
+        whole,
+        switches=replace(switches, in_service=switches.in_service & ~opened),
+        lines=replace(lines, in_service=lines.in_service & ~cut),
+    )
+    return replace(_joined(whole), balancing_units=grid.balancing_units)
+
+
+def _as_coupler(lines: Lines, row: int) -> Coupler:
+    ids = (column[row] if column else "" for column in (lines.own_id, lines.source_id))
+    label = Label(lines.circuit[row], lines.name[row], *ids)
+    return Coupler(line_title(lines, row), int(lines.from_bus[row]), int(lines.to_bus[row]), label)
+
+
+def _joined(grid: Grid) -> Grid:
+    pairs = rows_of(grid.buses, grid.switches.bus[grid.switches.in_service])
     if len(pairs):
         grid = _merged(grid, _survivors(grid.buses, pairs))
     inside = grid.lines.in_service & (grid.lines.from_index == grid.lines.to_index)
@@ -84,11 +108,15 @@ def _merged(grid: Grid, survivor: Ints) -> Grid:
     def total(values: Floats) -> Floats:
         return sum_by(new_row, values, len(kept))
 
-    columns: dict[str, Any] = {key: value[kept] for key, value in vars(old).items() if key != "name"}
+    columns: dict[str, Any] = {
+        key: tuple(value[row] for row in kept.tolist()) if isinstance(value, tuple) else value[kept]
+        for key, value in vars(old).items()
+        if len(value)
+    }
     columns |= {
         key: total(getattr(old, key)) for key in ("demand_mw", "demand_mvar", "shunt_mw", "shunt_mvar")
     }
-    buses = Buses(name=tuple(old.name[row] for row in kept.tolist()), **columns)
+    buses = Buses(**columns)
     merges = [f"bus:{old.number[row]} into bus:{old.number[survivor[row]]}" for row in gone.tolist()]
     # A unit on a PQ bus held no voltage, and must not set that of the PV bus that it joins.
     set_point = np.where(old.type[units.bus_index] == BusType.PQ, 0.0, units.vm_set_pu)
@@ -100,6 +128,10 @@ def _merged(grid: Grid, survivor: Ints) -> Grid:
         generators=replace(units, bus_index=new_row[units.bus_index], vm_set_pu=set_point),
         injections=replace(grid.injections, bus_index=new_row[grid.injections.bus_index]),
         regulators=replace(grid.regulators, bus_index=new_row[grid.regulators.bus_index]),
+        loads=replace(grid.loads, bus_index=new_row[grid.loads.bus_index]),
+        shunts=replace(grid.shunts, bus_index=new_row[grid.shunts.bus_index]),
+        dc_links=replace(grid.dc_links, bus_index=new_row[grid.dc_links.bus_index]),
+        unmerged=grid,
         merged_buses=tuple(zip(old.number[gone].tolist(), new_row[gone].tolist(), strict=True)),
         unmerged_numbers=tuple(old.number.tolist()),
     )

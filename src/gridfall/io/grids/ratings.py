@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from gridfall.io.grids.draft import Line
 
 _NO_LIMIT_MVA = 1e8
 
@@ -12,16 +15,36 @@ def mva_per_ampere(kv: float) -> float:
     return math.sqrt(3) * kv / 1000
 
 
-def ratings_mva(limits_mva: Iterable[tuple[float, Sequence[float]]]) -> list[float]:
-    """The permanent limit, then the lowest and the highest temporary limit above it; zero for none.
+class Limits(NamedTuple):
+    """Those of one kind at one end of a branch, as MVA at base voltage."""
 
-    `limits_mva` holds a permanent limit and its temporary ones for each end and kind; the tightest count.
-    """
+    end: int
+    """0 for the from end, 1 for the to end."""
+    in_amperes: bool
+    permanent_mva: float
+    temporary_mva: Sequence[float]
+
+
+def rated(line: Line, limits: Iterable[Limits]) -> Line:
+    """The tightest permanent limit says whether the line is rated in amperes."""
+    real = [each for each in limits if 0 < each.permanent_mva < _NO_LIMIT_MVA]
+    line = line._replace(ratings_mva=_ratings_mva(each[2:] for each in real))
+    if not real or not min(real, key=lambda each: each.permanent_mva).in_amperes:
+        return line
+    at_ends = (
+        min((each.permanent_mva for each in real if each.end == end), default=math.inf) for end in (0, 1)
+    )
+    return line._replace(
+        rated_in_amperes=True, end_factors=tuple(mva / line.ratings_mva[0] for mva in at_ends)
+    )
+
+
+def _ratings_mva(limits_mva: Iterable[tuple[float, Sequence[float]]]) -> list[float]:
+    """The permanent limit, then the lowest and the highest temporary limit above it; zero for none."""
     found = []
     for permanent, temporary in limits_mva:
-        if 0 < permanent < _NO_LIMIT_MVA:
-            higher = [mva for mva in temporary if permanent < mva < _NO_LIMIT_MVA] or [permanent]
-            found.append((permanent, min(higher), max(higher)))
+        higher = [mva for mva in temporary if permanent < mva < _NO_LIMIT_MVA] or [permanent]
+        found.append((permanent, min(higher), max(higher)))
     if not found:
         return [0.0, 0.0, 0.0]
     permanent, *short_term = (min(column) for column in zip(*found, strict=True))

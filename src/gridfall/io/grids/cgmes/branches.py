@@ -11,7 +11,7 @@ from gridfall.io.grids.cgmes.model import Model
 from gridfall.io.grids.cgmes.taps import Tap, present_tap
 from gridfall.io.grids.cgmes.topology import LINES, End, Topology
 from gridfall.io.grids.draft import Bus, Draft, Line
-from gridfall.io.grids.ratings import mva_per_ampere, ratings_mva
+from gridfall.io.grids.ratings import Limits, mva_per_ampere, rated
 from gridfall.io.grids.records import Record
 
 BRANCHES = (*LINES, "PowerTransformer")
@@ -43,10 +43,9 @@ class Branches:
         return self._topology.end(transformer, terminal)
 
     def _named(self, line: Line, equipment: Record, ends: Sequence[End]) -> Line:
-        ratings = ratings_mva(limits for end in ends for limits in self._limits_mva(equipment, end))
-        return line._replace(
-            ratings_mva=ratings, name=equipment.text("name"), source_id=unquote_plus(equipment.text("id"))
-        )
+        line = rated(line, (each for n, end in enumerate(ends) for each in self._limits(equipment, end, n)))
+        key = equipment.text("id")
+        return line._replace(name=equipment.text("name"), source_id=unquote_plus(key), own_id=key)
 
     def _add(self, line: Line, equipment: Record, ends: Sequence[End]) -> None:
         line = self._named(line, equipment, ends)
@@ -100,7 +99,7 @@ class Branches:
             legs.append(self._named(self._section(winding, end, tap, tap), transformer, [end]))
         self._draft.add_three_winding(Bus(0, vm_pu=ends[0].bus.vm_pu, va_deg=ends[0].bus.va_deg), legs)
 
-    def _limits_mva(self, equipment: Record, end: End) -> Iterator[tuple[float, list[float]]]:
+    def _limits(self, equipment: Record, end: End, side: int) -> Iterator[Limits]:
         model = self._model
         sets = model.referring("OperationalLimitSet", "Terminal", end.terminal.text("id"))
         if equipment.text("class") in LINES:
@@ -117,7 +116,9 @@ class Branches:
                 for limit in model.referring(kind, "OperationalLimitSet", each.text("id")):
                     value = limit.bound("value", limit.bound("normalValue", math.inf))
                     by_type.setdefault(self._limit_type(limit), []).append(value * scale)
-            yield min(by_type["patl"], default=math.inf), by_type["tatl"]
+            yield Limits(
+                side, kind == "CurrentLimit", min(by_type["patl"], default=math.inf), by_type["tatl"]
+            )
 
     def _limit_type(self, limit: Record) -> str:
         kind = self._model.follow(limit, "OperationalLimitType") or limit

@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from urllib.parse import unquote_plus
 
 import numpy as np
 
 from gridfall.errors import InputError
 from gridfall.grid import BusType, Grid
-from gridfall.io.grids.build import Regulator
 from gridfall.io.grids.cgmes.branches import BRANCHES, Branches
-from gridfall.io.grids.cgmes.model import Model, is_true
+from gridfall.io.grids.cgmes.model import Model, is_true, label
 from gridfall.io.grids.cgmes.topology import Topology
 from gridfall.io.grids.draft import LEFT_OUT, Bus, Draft, Unit
+from gridfall.io.grids.parts import Regulator
 from gridfall.io.grids.records import Record
 
 _BASE_MVA = 100.0
@@ -28,6 +27,7 @@ _LOADS = (
     "EnergySource",
 )
 _UNITS = ("SynchronousMachine", "ExternalNetworkInjection", "PowerElectronicsConnection")
+_BY_INVERTER = ("PowerElectronicsConnection", "WindGeneratingUnit", "SolarGeneratingUnit")
 _SHUNTS = ("LinearShuntCompensator", "NonlinearShuntCompensator", "EquivalentShunt")
 
 
@@ -77,7 +77,7 @@ class _Converter:
 
     def _add_load(self, record: Record, bus: Bus) -> None:
         p, q = ("activePower", "reactivePower") if record.text("class") == "EnergySource" else ("p", "q")
-        self._draft.add_demand(bus, complex(record.number(p), record.number(q, 0.0)))
+        self._draft.add_load(bus, complex(record.number(p), record.number(q, 0.0)), label(record))
 
     def _add_shunt(self, record: Record, bus: Bus) -> None:
         if record.text("class") == "EquivalentShunt":
@@ -89,7 +89,7 @@ class _Converter:
             siemens += sum(
                 point.pair("g", "b") for point in points if point.number("sectionNumber") <= sections
             )
-        self._draft.add_shunt(bus, siemens * bus.base_kv**2)
+        self._draft.add_shunt(bus, siemens * bus.base_kv**2, label(record))
 
     def _add_exchange(self, record: Record, bus: Bus) -> None:
         """Where the model holds both sides of a tie point, its lines carry the exchange."""
@@ -147,6 +147,7 @@ class _Converter:
     def _unit(self, record: Record, bus: Bus, in_service: bool) -> Unit:
         output = -complex(record.number("p", None if in_service else 0.0), record.bound("q", 0.0))
         plant = self._model.follow(record, "GeneratingUnit") or record
+        set_point_pu = self._set_point_pu(record, bus) if in_service else 0.0
         no_maximum = math.inf if record.text("class") == "ExternalNetworkInjection" else output.real
         return Unit(
             bus.number,
@@ -154,10 +155,13 @@ class _Converter:
             output.imag,
             plant.bound("maxOperatingP", record.bound("maxP", no_maximum)),
             *self._reactive_range_mvar(record, output.real),
-            self._set_point_pu(record, bus) if in_service else 0.0,
+            set_point_pu,
             in_service,
             name=record.text("name"),
-            source_id=unquote_plus(record.text("id")),
+            source_id=label(record).source_id,
+            own_id=record.text("id"),
+            follows_grid=plant.text("class") in _BY_INVERTER and not set_point_pu,
+            min_mw=plant.bound("minOperatingP", record.bound("minP", 0.0)),
         )
 
     def _reactive_range_mvar(self, record: Record, output_mw: float) -> tuple[float, float]:

@@ -6,9 +6,11 @@ import io
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
+from urllib.parse import unquote_plus
 from xml.etree import ElementTree
 
 from gridfall.errors import InputError
+from gridfall.io.grids.parts import Label
 from gridfall.io.grids.records import Record
 from gridfall.io.grids.xml_check import check_xml
 
@@ -57,6 +59,10 @@ class Model:
                 if record.has(field):
                     index.setdefault(record.text(field), []).append(record)
         return self._referrers[name, field].get(key, [])
+
+
+def label(record: Record) -> Label:
+    return Label("", record.text("name"), record.text("id"), unquote_plus(record.text("id")))
 
 
 def is_true(record: Record, field: str, default: bool = False) -> bool:

@@ -159,12 +159,19 @@ class Topology:
         model, node = self._model, self._model.get(key)
         level, live = self._level(node), any(_is_connected(*pair) for pair in attached)
         kv = self._base_kv(key, attached, live)
-        bus = Bus(0, node.text("name") if node else key, BusType.PQ if live else BusType.ISOLATED, kv)
+        bus = Bus(
+            0, node.text("name") if node else key, BusType.PQ if live else BusType.ISOLATED, kv, own_id=key
+        )
         for state in model.referring("SvVoltage", "TopologicalNode", key):
             bus = bus._replace(vm_pu=state.bound("v", kv) / kv, va_deg=state.bound("angle", 0.0))
         if level is None:
             return bus
         low, high = (level.bound(f"{end}VoltageLimit", 0.0) / kv for end in ("low", "high"))
+        zone = model.follow(level, "Substation", "Region")
+        if zone is not None:
+            area = model.follow(zone, "Region") or zone
+            areas, zones = self._draft.areas, self._draft.zones
+            bus = bus._replace(area=areas.number(area.text("name")), zone=zones.number(zone.text("name")))
         x, y = self._position(level.text("Substation"))
         return bus._replace(vm_min_pu=low or bus.vm_min_pu, vm_max_pu=high or bus.vm_max_pu, x=x, y=y)
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 
 from gridfall.grid import BusType
-from gridfall.io.grids.build import Regulator
 from gridfall.io.grids.draft import Bus, Draft, Line
-from gridfall.io.grids.pandapower.tables import Tables, bus_at, is_on, title
+from gridfall.io.grids.pandapower.tables import Tables, bus_at, is_on, label, title
 from gridfall.io.grids.pandapower.transformers import SIDES, Transformers
+from gridfall.io.grids.parts import Coupler, Regulator
 from gridfall.io.grids.records import Record
 
+_NO_LIMIT_KA = 1000
+"""pandapower's converters write 99,999 kA for a line without a rating."""
 _SWITCH_PHASOR = (2 + 1j) / math.sqrt(5)
 """pandapower divides a switch's impedance two to one between resistance and reactance."""
 
@@ -65,9 +67,10 @@ def _line(draft: Draft, record: Record, hertz: float) -> Line:
     farad_per_km = record.number("c_nf_per_km", 0.0) * 1e-9
     siemens_per_km = complex(record.number("g_us_per_km", 0.0) * 1e-6, 2 * math.pi * hertz * farad_per_km)
     shunt_pu = siemens_per_km * km * parallel * base_ohm / 2
-    rating_mva = (
-        math.sqrt(3) * start.base_kv * record.bound("max_i_ka", 0.0) * record.number("df", 1.0) * parallel
-    )
+    ka = record.bound("max_i_ka", 0.0)
+    rating_mva = math.sqrt(3) * start.base_kv * ka * record.number("df", 1.0) * parallel
+    if ka >= _NO_LIMIT_KA:
+        rating_mva = 0.0
     return Line(
         start.number,
         bus_at(draft, record, "to_bus").number,
@@ -77,6 +80,8 @@ def _line(draft: Draft, record: Record, hertz: float) -> Line:
         ratings_mva=(rating_mva, 0.0, 0.0),
         in_service=is_on(record),
         name=title(record),
+        own_id=record.what,
+        rated_in_amperes=rating_mva > 0,
     )
 
 
@@ -95,6 +100,7 @@ def _impedance(draft: Draft, record: Record) -> Line:
         record.pair("gt_pu", "bt_pu") / to_system,
         in_service=is_on(record),
         name=title(record),
+        own_id=record.what,
     )
 
 
@@ -102,16 +108,20 @@ def _add_bus_switch(draft: Draft, record: Record) -> None:
     start, end = bus_at(draft, record).number, bus_at(draft, record, "element").number
     if (ohm := record.number("z_ohm", 0.0)) > 0:
         z_pu = _SWITCH_PHASOR * ohm / _ohm_per_pu(draft, record, "bus")
-        draft.lines.append(Line(start, end, z_pu, in_service=is_on(record, "closed"), name=title(record)))
+        draft.lines.append(
+            Line(start, end, z_pu, in_service=is_on(record, "closed"), name=title(record), own_id=record.what)
+        )
     elif is_on(record, "closed"):
-        draft.couplers.append((record.what, start, end))
+        draft.couplers.append(Coupler(record.what, start, end, label(record)))
 
 
 def _add_ward_source(draft: Draft, record: Record) -> None:
     """An extended ward holds a voltage behind an impedance."""
     bus = bus_at(draft, record)
     if is_on(record):
-        inner = draft.add_numbered(bus._replace(name=f"inside {title(record)}", type=BusType.PQ))
+        inner = draft.add_numbered(
+            bus._replace(name=f"inside {title(record)}", type=BusType.PQ, own_id=record.what)
+        )
         z_pu = record.pair("r_ohm", "x_ohm") / _ohm_per_pu(draft, record, "bus")
-        draft.lines.append(Line(bus.number, inner, z_pu, name=title(record)))
+        draft.lines.append(Line(bus.number, inner, z_pu, name=title(record), own_id=record.what))
         draft.regulators.append(Regulator(record.what, inner, record.number("vm_pu")))

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from gridfall.equipment import Cost
 from gridfall.grid import BusType, Grid
-from gridfall.io.grids.build import Regulator
-from gridfall.io.grids.draft import LEFT_OUT, Bus, Draft, Unit
+from gridfall.io.grids.draft import LEFT_OUT, Bus, Draft, Regions, Unit
 from gridfall.io.grids.pandapower.branches import add_branches
-from gridfall.io.grids.pandapower.tables import Tables, bus_at, is_on, title
+from gridfall.io.grids.pandapower.tables import Tables, bus_at, is_on, label, title
+from gridfall.io.grids.parts import Converter, Link, Regulator
 from gridfall.io.grids.records import Record, parse_json
 
 _NOT_MODELLED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
@@ -24,8 +26,12 @@ def to_grid(network: Mapping[str, Any], file: str) -> Grid:
     places = {row.whole("index"): row for row in tables["bus_geodata"]}
     results = {row.whole("index"): row for row in tables["res_bus"]}
     for record in tables["bus"]:
-        draft.add_bus(_bus(record, places.get(record.whole("index")), results.get(record.whole("index"))))
+        bus = _bus(record, places.get(record.whole("index")), results.get(record.whole("index")))
+        area, zone = (_region(record.text(f), of) for f, of in (("area", draft.areas), ("zone", draft.zones)))
+        draft.add_bus(bus._replace(area=area, zone=zone, own_id=record.what))
     _add_generators(draft, tables)
+    costs = _costs(tables)
+    draft.units = [unit._replace(cost=costs.get(unit.own_id)) for unit in draft.units]
     _add_loads(draft, tables)
     _add_shunts(draft, tables)
     add_branches(draft, tables)
@@ -33,6 +39,34 @@ def to_grid(network: Mapping[str, Any], file: str) -> Grid:
     first_gen = len(tables["ext_grid"])
     slack_gens = [row for row, gen in enumerate(tables["gen"], first_gen) if gen.number("slack", 0.0)]
     return replace(draft.finish(), balancing_units=(*range(first_gen), *slack_gens))
+
+
+def _region(text: str, regions: Regions) -> int:
+    """A zone may be a name or a number."""
+    digits = text.removesuffix(".0")
+    if digits.isdecimal() and len(digits) < 10 and not regions.names:
+        regions.taken.add(int(digits))
+        return int(digits)
+    return int(digits) if digits in map(str, regions.taken) else regions.number(digits)
+
+
+def _costs(tables: Tables) -> dict[str, Cost]:
+    """By table and index. A piecewise cost is a list of ranges, each with its price."""
+    costs = {}
+    for row in tables["pwl_cost"]:
+        with suppress(TypeError, ValueError, IndexError):
+            ranges = row.fields.get("points") or []
+            points = [(float(ranges[0][0]), float(ranges[0][0] * ranges[0][2]))]
+            for low, high, price in ranges:
+                points += [(float(high), points[-1][1] + (high - low) * price)] * (high > points[-1][0])
+            if row.text("power_type", "p") == "p" and len(points) > 1:
+                costs[f"{row.text('et')} {row.whole('element')}"] = Cost(points=tuple(points))
+    for row in tables["poly_cost"]:
+        sign = -1 if row.text("et") == "storage" else 1
+        fields = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
+        factors = tuple(row.bound(field, 0.0) * sign**power for power, field in enumerate(fields))
+        costs[f"{row.text('et')} {row.whole('element')}"] = Cost(factors)
+    return costs
 
 
 def _bus(record: Record, place: Record | None, result: Record | None) -> Bus:
@@ -70,6 +104,8 @@ def _unit(draft: Draft, record: Record, mva: complex, default_max_mw: float) -> 
         record.number("vm_pu", 0.0),
         is_on(record),
         name=title(record),
+        own_id=record.what,
+        min_mw=record.bound("min_p_mw", 0.0),
     )
 
 
@@ -88,17 +124,18 @@ def _add_generators(draft: Draft, tables: Tables) -> None:
     for table, sign in (("sgen", 1), ("storage", -1)):
         for record in tables[table]:
             mva = sign * _scaled(record)
-            unit = _unit(draft, record, mva, mva.real).without_regulation()
-            draft.units.append(
-                unit._replace(max_mw=-record.bound("min_p_mw", -mva.real)) if sign < 0 else unit
-            )
+            unit = _unit(draft, record, mva, mva.real).without_regulation()._replace(follows_grid=True)
+            if sign < 0:
+                unit = unit._replace(max_mw=-record.bound("min_p_mw", -mva.real), min_mw=-unit.max_mw)
+            draft.units.append(unit)
 
 
 def _add_loads(draft: Draft, tables: Tables) -> None:
-    for record in filter(is_on, tables["load"]):
-        draft.add_demand(bus_at(draft, record), _scaled(record))
-        if any(record.number(field, 0.0) for field in _VOLTAGE_DEPENDENCE):
-            draft.note("Loads that vary with voltage are fixed at 1 pu: {}.", record.what)
+    for record in tables["load"]:
+        mva = _scaled(record) if is_on(record) or record.has("p_mw") else 0j
+        draft.add_load(bus_at(draft, record), mva, label(record), is_on(record))
+        if is_on(record) and any(record.number(field, 0.0) for field in _VOLTAGE_DEPENDENCE):
+            draft.note("Loads that vary with voltage are fixed at 1 pu: {}.", record.what, mva.real)
     for record in filter(is_on, tables["motor"]):
         mw = (
             record.number("pn_mech_mw")
@@ -107,13 +144,13 @@ def _add_loads(draft: Draft, tables: Tables) -> None:
         )
         mw /= record.positive("efficiency_percent", 100.0)
         mvar = mw * math.tan(math.acos(min(record.positive("cos_phi"), 1.0)))
-        draft.add_demand(bus_at(draft, record), complex(mw, mvar))
+        draft.add_load(bus_at(draft, record), complex(mw, mvar), label(record))
     for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
         for record in filter(is_on, tables[table]):
             mva = sum(record.pair(f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc")
-            draft.add_demand(bus_at(draft, record), sign * mva * record.number("scaling", 1.0))
+            draft.add_load(bus_at(draft, record), sign * mva * record.number("scaling", 1.0), label(record))
     for record in filter(is_on, tables["ward"] + tables["xward"]):
-        draft.add_demand(bus_at(draft, record), record.pair("ps_mw", "qs_mvar"))
+        draft.add_load(bus_at(draft, record), record.pair("ps_mw", "qs_mvar"), label(record))
         draft.add_shunt(bus_at(draft, record), record.pair("pz_mw", "qz_mvar").conjugate())
 
 
@@ -122,7 +159,7 @@ def _add_shunts(draft: Draft, tables: Tables) -> None:
         (row.text("id_characteristic"), row.whole("step")): row
         for row in tables["shunt_characteristic_table"]
     }
-    for record in filter(is_on, tables["shunt"]):
+    for record in tables["shunt"]:
         bus, step = bus_at(draft, record), record.number("step", 1.0)
         mva = record.pair("p_mw", "q_mvar") * step
         if record.number("step_dependency_table", 0.0):
@@ -131,11 +168,11 @@ def _add_shunts(draft: Draft, tables: Tables) -> None:
                 raise record.error("shunt_characteristic_table lacks its present step.")
             mva = steps[key].pair("p_mw", "q_mvar")
         ratio = bus.base_kv / record.positive("vn_kv") if record.has("vn_kv") else 1.0
-        draft.add_shunt(bus, mva.conjugate() * ratio**2)
+        draft.add_shunt(bus, mva.conjugate() * ratio**2, label(record), is_on(record))
 
 
 def _add_devices(draft: Draft, tables: Tables) -> None:
-    for record in filter(is_on, tables["dcline"]):
+    for record in tables["dcline"]:
         _add_dc_line(draft, record)
     for record in filter(is_on, tables["svc"] + tables["ssc"]):
         if is_on(record, "controllable"):
@@ -154,8 +191,10 @@ def _add_dc_line(draft: Draft, record: Record) -> None:
     sent_mw = abs(record.number("p_mw"))
     arrives_mw = sent_mw * (1 - record.number("loss_percent", 0.0) / 100) - record.number("loss_mw", 0.0)
     ends = ("from", "to") if record.number("p_mw") > 0 else ("to", "from")
-    for end, mw in zip(ends, (-sent_mw, arrives_mw), strict=True):
+    converters = []
+    for end in ("from", "to"):
+        mw = -sent_mw if end == ends[0] else arrives_mw
         bus = bus_at(draft, record, f"{end}_bus").number
         limits = (record.bound(f"min_q_{end}_mvar", -math.inf), record.bound(f"max_q_{end}_mvar", math.inf))
-        draft.injections.append((record.what, bus, mw))
-        draft.regulators.append(Regulator(record.what, bus, record.number(f"vm_{end}_pu", 0.0), *limits))
+        converters.append(Converter(bus, mw, record.number(f"vm_{end}_pu", 0.0), *limits))
+    draft.links.append(Link(record.what, label(record), converters, is_on(record)))

@@ -7,6 +7,7 @@ from typing import Any
 
 from gridfall.errors import InputError
 from gridfall.io.grids.draft import Bus, Draft
+from gridfall.io.grids.parts import Label
 from gridfall.io.grids.records import Record, parse_json
 
 
@@ -66,6 +67,10 @@ def bus_at(draft: Draft, record: Record, field: str = "bus") -> Bus:
 
 def is_on(record: Record, field: str = "in_service") -> bool:
     return record.number(field, 1.0) != 0
+
+
+def label(record: Record) -> Label:
+    return Label(name=title(record), own_id=record.what)
 
 
 def title(record: Record) -> str:

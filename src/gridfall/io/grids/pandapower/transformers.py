@@ -10,6 +10,8 @@ from gridfall.io.grids.pandapower.tables import bus_at, is_on, title
 from gridfall.io.grids.records import Record
 
 SIDES = ("hv", "mv", "lv")
+_NO_LIMIT_MVA = (99_999, 100_000)
+"""What pandapower's converters write for a transformer without a rating."""
 _TAP_CHANGERS = ("tap", "tap2")
 
 
@@ -26,15 +28,19 @@ class Transformers:
             z_pu.imag * record.number("leakage_reactance_ratio_hv", 0.5),
         )
         high, low = (self._rated_pu(record, side) * self._tap(record, side) for side in ("hv", "lv"))
+        rating_mva = 0.0 if rated_mva in _NO_LIMIT_MVA else rated_mva * parallel * record.number("df", 1.0)
         line = Line(
             record.whole("hv_bus"),
             record.whole("lv_bus"),
             *_pi_section(high_share, z_pu - high_share, self._magnetising_pu(record, rated_mva) * parallel),
             tap=abs(high),
             shift_deg=record.number("shift_degree", 0.0) + math.degrees(cmath.phase(high / low)),
-            ratings_mva=(rated_mva * parallel * record.number("df", 1.0), 0.0, 0.0),
+            ratings_mva=(rating_mva, 0.0, 0.0),
             in_service=is_on(record),
             name=title(record),
+            own_id=record.what,
+            rated_in_amperes=rating_mva > 0,
+            end_factors=(1 / self._rated_pu(record, "hv"), 1 / self._rated_pu(record, "lv")),
         )
         return line.with_tap_at_to_end(abs(low))
 
@@ -55,8 +61,11 @@ class Transformers:
             *_pi_section(z_pu / 2, z_pu / 2, magnetising_pu),
             tap=self._rated_pu(record, side) * abs(at_bus),
             shift_deg=math.degrees(cmath.phase(tap)) - record.number(f"shift_{side}_degree", 0.0),
-            ratings_mva=(own_mva, 0.0, 0.0),
+            ratings_mva=(0.0 if own_mva in _NO_LIMIT_MVA else own_mva, 0.0, 0.0),
             name=title(record),
+            own_id=record.what,
+            rated_in_amperes=own_mva not in _NO_LIMIT_MVA,
+            end_factors=(1 / self._rated_pu(record, side), math.inf),
         )
         return line.with_tap_at_to_end(abs(at_star))
 

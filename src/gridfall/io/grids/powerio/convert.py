@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from gridfall.grid import BusType, Grid
-from gridfall.io.grids.build import Regulator
 from gridfall.io.grids.draft import Bus, Draft, Line, Unit, star_impedances
+from gridfall.io.grids.parts import Coupler, Label, Regulator
 from gridfall.io.grids.powerio.details import Details, local_id
 from gridfall.io.grids.powerio.devices import add_devices, limit
 from gridfall.io.grids.powerio.parse import Document
@@ -49,7 +49,9 @@ class _Converter:
             for row in document(table):
                 add(self._record(row, self._details.name(row.get("uid") or table)))
         draft.couplers += [
-            (f"switch {row['uid']}", row["from"], row["to"]) for row in document("switches") if row["closed"]
+            Coupler(f"switch {row['uid']}", row["from"], row["to"])
+            for row in document("switches")
+            if row["closed"]
         ]
         for repair in document.repairs:
             draft.note("While reading: {}.", repair)
@@ -140,7 +142,7 @@ class _Converter:
         elif row.fields["in_service"] and row.whole("bus") in self._draft.tie_points:
             self._add_exchange(row, -row.pair("p", "q"))
         elif row.fields["in_service"]:
-            self._draft.add_demand(self._at(row), row.pair("p", "q"))
+            self._draft.add_load(self._at(row), row.pair("p", "q"), Label())
 
     def _add_exchange(self, row: Record, mva: complex) -> None:
         self._draft.injections.append((row.what, row.whole("bus"), mva))

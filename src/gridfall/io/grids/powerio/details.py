@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gridfall.io.grids.powerio.parse import Document
-from gridfall.io.grids.ratings import mva_per_ampere, ratings_mva
+from gridfall.io.grids.ratings import _ratings_mva, mva_per_ampere
 
 
 class Terminal(NamedTuple):
@@ -62,7 +62,7 @@ class Details:
                     found += [
                         _scaled(group[kind], scale) for kind, scale in scales.items() if group.get(kind)
                     ]
-        return ratings_mva(found)
+        return _ratings_mva(each for each in found if 0 < each[0] < 1e8)
 
 
 def _scaled(limits: dict[str, Any], scale: float) -> tuple[float, list[float]]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from gridfall.io.grids.build import Regulator
 from gridfall.io.grids.draft import LEFT_OUT, Bus, Draft
+from gridfall.io.grids.parts import Regulator
 from gridfall.io.grids.powerio.details import Details, local_id
 from gridfall.io.grids.powerio.parse import Document
 from gridfall.io.grids.records import Record

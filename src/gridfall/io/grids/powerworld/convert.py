@@ -8,6 +8,7 @@ from collections import defaultdict
 from gridfall.errors import InputError
 from gridfall.grid import BusType, Grid
 from gridfall.io.grids.draft import LEFT_OUT, Bus, Draft, Line, Unit
+from gridfall.io.grids.parts import Label
 from gridfall.io.grids.powerworld.blocks import read_objects
 from gridfall.io.grids.powerworld.fields import NOT_MODELLED
 from gridfall.io.grids.records import Record
@@ -29,10 +30,15 @@ def parse_aux(text: str, file: str) -> Grid:
         _add_bus(draft, record, stations.get(record.text("subnumber"), record))
     for record in objects["gen"]:
         _add_generator(draft, record)
-    for record in filter(_is_on, objects["load"]):
-        _add_load(draft, record)
-    for record in filter(_is_on, objects["shunt"]):
-        draft.add_shunt(_bus_at(draft, record), record.pair("mwnom", "mvarnom"))
+    for record in objects["load"]:
+        bus = _bus_at(draft, record)
+        draft.add_load(bus, _load_mva(draft, bus, record), _label(record), _is_on(record))
+    for record in objects["shunt"]:
+        draft.add_shunt(
+            _bus_at(draft, record), record.pair("mwnom", "mvarnom"), _label(record), _is_on(record)
+        )
+    for regions, kind in ((draft.areas, "area"), (draft.zones, "zone")):
+        regions.names |= {r.whole("number", 0): r.text("name") for r in objects[kind] if r.text("name")}
     _add_branches(draft, objects)
     _check_three_winding(draft, objects["3wxformer"])
     for kind in NOT_MODELLED:
@@ -76,6 +82,9 @@ def _add_bus(draft: Draft, record: Record, station: Record) -> None:
         record.number("limitlowa", 0.9),
         record.number("limithigha", 1.1),
         *(x, y),
+        area=record.whole("areanumber", 0),
+        zone=record.whole("zonenumber", 0),
+        own_id=record.text("number"),
     )
     draft.add_bus(bus, record.line)
     draft.add_shunt(bus, record.pair("nomg", "nomb"))
@@ -93,6 +102,8 @@ def _add_generator(draft: Draft, record: Record) -> None:
         record.number("voltset", 1.0),
         _is_on(record),
         record.text("id"),
+        own_id=_label(record).own_id,
+        min_mw=record.bound("mwmin", 0.0),
     )
     if not _is_on(record, "avr", "yes"):
         unit = unit.without_regulation()
@@ -103,15 +114,19 @@ def _add_generator(draft: Draft, record: Record) -> None:
     draft.units.append(unit)
 
 
-def _add_load(draft: Draft, record: Record) -> None:
-    bus = _bus_at(draft, record)
+def _label(record: Record) -> Label:
+    return Label(record.text("id"), own_id=f"{record.whole('busnum')}-{record.text('id', '1')}")
+
+
+def _load_mva(draft: Draft, bus: Bus, record: Record) -> complex:
     if not record.has("smw"):
-        draft.add_demand(bus, complex(record.number("mw"), record.number("mvar", 0.0)))
-        return
+        return complex(record.number("mw", None if _is_on(record) else 0.0), record.number("mvar", 0.0))
     constant = record.pair("smw", "smvar")
     if _is_on(record, "diststatus", "open"):
         constant -= record.pair("distmwinput", "distmvarinput")
-    draft.add_zip_demand(bus, constant, record.pair("imw", "imvar"), record.pair("zmw", "zmvar"), record.what)
+    if not _is_on(record):
+        return constant
+    return draft.zip_mva(bus, constant, record.pair("imw", "imvar"), record.pair("zmw", "zmvar"), record.what)
 
 
 def _branch_key(record: Record) -> tuple[frozenset[int], str]:
@@ -138,6 +153,7 @@ def _add_branches(draft: Draft, objects: dict[str, list[Record]]) -> None:
                 ratings_mva=[record.number(f"limitmva{level}", 0.0) for level in "abc"],
                 in_service=_is_on(record),
                 circuit=record.text("circuit"),
+                own_id=f"{line.from_bus}-{line.to_bus}-{record.text('circuit', '1')}",
             )
         )
 

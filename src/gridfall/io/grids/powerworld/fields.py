@@ -15,16 +15,19 @@ _BRANCH = """
 _NAMES = {
     "sim_solution_options_value": "option variablename, value valuefield",
     "sim_solution_options": "mvabase",
+    "area": "number areanum, name areaname",
+    "zone": "number zonenum, name zonename",
     "substation": "number subnum",
     "bus": """
         number busnum, name busname, nomkv busnomvolt, slack busslack, type buscat, status busstatus,
         nomb busb:1, nomg busg:1, vpu buspuvolt, vangle busangle, subnumber subnum,
+        areanumber areanum, zonenumber zonenum,
         limitlowa busvoltlimlow:1 busvmin, limithigha busvoltlimhigh:1 busvmax
     """,
     "gen": """
         id genid, status genstatus, voltset genvoltset, regbusnum genregnum, avr genavrable,
         mwsetpoint genmwsetpoint, mw genmw, mvarsetpoint genmvrsetpoint, mvar genmvr,
-        mwmax genmwmax, mvarmax genmvrmax, mvarmin genmvrmin
+        mwmax genmwmax, mwmin genmwmin, mvarmax genmvrmax, mvarmin genmvrmin
     """,
     "load": """
         id loadid, status loadstatus, mw loadmw, mvar loadmvr, smw loadsmw, smvar loadsmvr,

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from gridfall.errors import InputError
-from gridfall.grid import Grid
+from gridfall.grid import BusType, Grid
 from gridfall.io.grids.draft import Bus, Draft, Line, Unit
+from gridfall.io.grids.parts import Coupler, Label
 from gridfall.io.grids.psse.devices import add_devices
 from gridfall.io.grids.psse.substations import apply_substations, with_filed_numbers
-from gridfall.io.grids.psse.tables import Tables, branch_id, bus_at, is_on
+from gridfall.io.grids.psse.tables import Tables, branch_id, bus_at, is_on, own_id, spelled
 from gridfall.io.grids.psse.transformers import add_transformers
 from gridfall.io.grids.records import Record
 
@@ -26,14 +27,17 @@ def to_grid(tables: Tables) -> Grid:
         _add_load(draft, record)
     for record in (*tables["fixshunt"], *tables["swshunt"]):
         susceptance = "binit" if record.has("binit") else "bl"
-        draft.add_shunt(bus_at(draft, record), record.pair("gl", susceptance) * is_on(record))
+        label = _label(record, "shntid", "SwSH" if susceptance == "binit" else "SH")
+        draft.add_shunt(bus_at(draft, record), record.pair("gl", susceptance), label, is_on(record))
+    for regions, table, name in ((draft.areas, "area", "arname"), (draft.zones, "zone", "zoname")):
+        regions.names |= {row.whole(f"i{table}"): row.text(name) for row in tables[table] if row.text(name)}
     draft.units += [_unit(draft, record) for record in tables["generator"]]
     draft.lines += [_line(draft, record) for record in tables["acline"]]
     for record in tables["sysswd"]:
         if record.code("stat", 1, range(3)):  # 2 is stuck closed
-            draft.couplers.append(
-                (record.what, bus_at(draft, record).number, bus_at(draft, record, "jbus").number)
-            )
+            ends, own = (bus_at(draft, record, end).number for end in ("ibus", "jbus")), own_id(record)
+            label = Label(record.text("ckt", "1"), record.text("name"), own, branch_id("Sw", record, own))
+            draft.couplers.append(Coupler(record.what, next(ends), next(ends), label))
     add_transformers(draft, tables)
     add_devices(draft, tables)
     return with_filed_numbers(draft.finish(), parts)
@@ -49,9 +53,18 @@ def _add_bus(draft: Draft, record: Record) -> None:
         record.number("va", 0.0),
         record.number("nvlo", 0.9),
         record.number("nvhi", 1.1),
+        area=record.whole("area", 1),
+        zone=record.whole("zone", 1),
+        own_id=record.text("ibus").lstrip("-"),
     )
     draft.add_bus(bus, record.line)
-    draft.add_shunt(bus, record.pair("gl", "bl"))
+    if mva := record.pair("gl", "bl"):
+        draft.add_shunt(bus, mva, Label())
+
+
+def _label(record: Record, id_field: str, letters: str) -> Label:
+    source_id = f"B{record.whole('ibus')}-{letters}{spelled(record, id_field)}"
+    return Label(record.text(id_field), record.text("name"), own_id(record, id_field), source_id)
 
 
 def _add_load(draft: Draft, record: Record) -> None:
@@ -59,15 +72,18 @@ def _add_load(draft: Draft, record: Record) -> None:
     if record.whole("dgenm", 0):
         constant -= record.pair("dgenp", "dgenq")
     if is_on(record):
-        draft.add_zip_demand(
-            bus, constant, record.pair("ip", "iq"), record.pair("yp", "yq").conjugate(), record.what
-        )
+        varying = record.pair("ip", "iq"), record.pair("yp", "yq").conjugate()
+        constant = draft.zip_mva(bus, constant, *varying, record.what)
+    draft.add_load(bus, constant, _label(record, "loadid", "L"), is_on(record))
 
 
 def _unit(draft: Draft, record: Record) -> Unit:
     bus, set_point_pu = bus_at(draft, record), record.number("vs", 1.0)
     if is_on(record) and record.whole("ireg", 0) not in (0, record.whole("ibus")):
         set_point_pu = draft.local_set_point_pu(bus, set_point_pu, record.what)
+    if is_on(record) and bus.type == BusType.PQ:
+        warning = "Machines at a type 1 bus run at their stated power; some tools leave them out: {}."
+        draft.note(warning, record.what, record.number("pg", 0.0))
     return Unit(
         bus.number,
         record.number("pg", 0.0),
@@ -78,7 +94,10 @@ def _unit(draft: Draft, record: Record) -> Unit:
         set_point_pu,
         is_on(record),
         record.text("machid", "1"),
-        source_id=f"B{record.whole('ibus')}-G{record.text('machid', '1'):2}",
+        source_id=f"B{record.whole('ibus')}-G{spelled(record, 'machid')}",
+        own_id=own_id(record, "machid"),
+        follows_grid=record.text("wmod") in ("3", "4"),  # renewable, with a fixed reactive output
+        min_mw=record.bound("pb", 0.0),
     )
 
 
@@ -88,7 +107,7 @@ def _limit(record: Record, name: str, none: float) -> float:
 
 
 def _line(draft: Draft, record: Record) -> Line:
-    charging = 0.5j * record.number("bpu", 0.0)
+    charging, own = 0.5j * record.number("bpu", 0.0), own_id(record)
     return Line(
         bus_at(draft, record).number,
         bus_at(draft, record, "jbus").number,
@@ -99,5 +118,6 @@ def _line(draft: Draft, record: Record) -> Line:
         in_service=is_on(record),
         circuit=record.text("ckt", "1"),
         name=record.text("name"),
-        source_id=branch_id("L", record),
+        source_id=branch_id("L", record, own),
+        own_id=own,
     )

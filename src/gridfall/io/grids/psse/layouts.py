@@ -47,6 +47,7 @@ def layouts(revision: int) -> dict[str, list[str]]:
     more_rates = " - - - - - - - - -" if revision >= 34 else ""
     line_name = " name" if revision >= 34 else ""
     node = " -" if revision >= 35 else ""
+    owners = " -" * (9 if revision >= 35 else 8)
     bus_shunt, bus_rest = (" gl bl", "vm va") if revision < 31 else ("", "- vm va nvhi nvlo")
     windings = [
         f"windv{n} nomv{n} ang{n} wdg{n}rate1 wdg{n}rate2 wdg{n}rate3{more_rates} "
@@ -54,18 +55,20 @@ def layouts(revision: int) -> dict[str, list[str]]:
         for n in (1, 2, 3)
     ]
     return {
-        "bus": [f"ibus name baskv ide{bus_shunt} - - {bus_rest}"],
+        "bus": [f"ibus name baskv ide{bus_shunt} area zone {bus_rest}"],
         "load": ["ibus loadid stat - - pl ql ip iq yp yq" + " - - - dgenp dgenq dgenm" * (revision >= 34)],
         "fixshunt": ["ibus shntid stat gl bl"],
-        "generator": [f"ibus machid pg qg qt qb vs ireg{node} - - - - - - stat - pt"],
+        "generator": [f"ibus machid pg qg qt qb vs ireg{node} - - - - - - stat - pt pb{owners} wmod"],
         "acline": [f"ibus jbus ckt rpu xpu bpu{line_name} rate1 rate2 rate3{more_rates} gi bi gj bj stat"],
-        "sysswd": [f"ibus jbus ckt - - - -{more_rates} stat"],
+        "sysswd": [f"ibus jbus ckt - - - -{more_rates} stat - - - name"],
         "transformer": [
             "ibus jbus kbus ckt cw cz cm mag1 mag2 - name stat"
             + " - - - - - - - - - zcod" * (revision >= 35),
             "r1_2 x1_2 sbase1_2 r2_3 x2_3 sbase2_3 r3_1 x3_1 sbase3_1 vmstar anstar",
             *windings,
         ],
+        "area": ["iarea - - - arname"],
+        "zone": ["izone zoname"],
         "twotermdc": [
             "name mdc rdc setvl vschd - rcomp",
             "ipr nbr - anmnr - xcr ebasr trr tapr",
@@ -75,13 +78,13 @@ def layouts(revision: int) -> dict[str, list[str]]:
             "name mdc rdc",
             *(
                 f"ibus{n} type{n} mode{n} dcset{n} acset{n} aloss{n} bloss{n} minloss{n} "
-                f"- - - maxq{n} minq{n}"
+                f"- - - maxq{n} minq{n} vsreg{n}"
                 for n in (1, 2)
             ),
         ],
         "ntermdc": ["name nconv ndcbs ndcln mdc vconv - vconvn"],
         "ntermdcconv": ["ib nbrdg - angmn - xc ebas tr tap - - - setvl"],
-        "facts": ["name ibus jbus mode pdes qdes vset shmx"],
+        "facts": ["name ibus jbus mode pdes qdes vset shmx - - - - - - - - - - - fcreg"],
         "swshunt": [_switched_shunt(revision)],
         "indmach": ["ibus imid stat - - - - - - - mbase - pcode pset"],
         "sub": ["isub name lati long"],

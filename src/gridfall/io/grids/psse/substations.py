@@ -50,11 +50,16 @@ def with_filed_numbers(grid: Grid, parts: dict[int, int]) -> Grid:
     def filed(numbers: Ints) -> Ints:
         return np.array([parts.get(number, number) for number in numbers.tolist()], dtype=np.int64)
 
+    if not parts:
+        return grid
     lines, units = grid.lines, grid.generators
     return replace(
         grid,
         lines=replace(lines, from_bus=filed(lines.from_bus), to_bus=filed(lines.to_bus)),
         generators=replace(units, bus=filed(units.bus)),
+        loads=replace(grid.loads, bus=filed(grid.loads.bus)),
+        shunts=replace(grid.shunts, bus=filed(grid.shunts.bus)),
+        unmerged=grid.unmerged and with_filed_numbers(grid.unmerged, parts),
     )
 
 

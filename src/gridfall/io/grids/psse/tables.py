@@ -18,6 +18,8 @@ _TITLES = {
     "acline": "branch {ibus}-{jbus} {ckt}",
     "sysswd": "switch {ibus}-{jbus} {ckt}",
     "transformer": "transformer {ibus}-{jbus} {ckt}",
+    "area": "area {iarea}",
+    "zone": "zone {izone}",
     "twotermdc": "DC line {name}",
     "vscdc": "VSC line {name}",
     "impcor": "impedance correction table {itable}",
@@ -64,7 +66,17 @@ def is_on(record: Record) -> bool:
     return record.code("stat", 1, range(2)) == 1
 
 
-def branch_id(letter: str, record: Record) -> str:
-    """As PowSyBl names it, with the circuit padded as PSS/E writes it."""
-    buses = (abs(record.whole(field, 0)) for field in ("ibus", "jbus", "kbus"))
-    return "-".join([letter, *(str(bus) for bus in buses if bus), f"{record.text('ckt', '1'):2}"])
+def own_id(record: Record, id_field: str = "ckt") -> str:
+    """Its buses and its circuit or machine id, as in 4-9-1."""
+    buses = (abs(record.whole(field)) for field in ("ibus", "jbus", "kbus") if record.has(field))
+    return "-".join([*(str(bus) for bus in buses if bus), record.text(id_field, "1")])
+
+
+def spelled(record: Record, id_field: str) -> str:
+    """PowSyBl's ids keep the blanks that the file has between the quotes."""
+    return str(record.fields.get(id_field) or "1")
+
+
+def branch_id(letter: str, record: Record, own: str) -> str:
+    """As PowSyBl names it, from its `own_id`."""
+    return f"{letter}-{own.removesuffix(record.text('ckt', '1'))}{spelled(record, 'ckt')}"

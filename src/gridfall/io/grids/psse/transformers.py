@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from gridfall.io.grids.draft import Bus, Draft, Line, star_impedances
-from gridfall.io.grids.psse.tables import Tables, branch_id, bus_at
+from gridfall.io.grids.psse.tables import Tables, branch_id, bus_at, own_id
 from gridfall.io.grids.records import Record
 
 _CODES = range(1, 4)
@@ -55,7 +55,7 @@ class _Transformer:
         return bus_at(self._draft, self._record, ("ibus", "jbus", "kbus")[winding - 1])
 
     def _winding(self, n: int, z_pu: complex, in_service: bool) -> Line:
-        record, tap = self._record, self._tap(n)
+        record, tap, own = self._record, self._tap(n), own_id(self._record)
         return Line(
             self._bus(n).number,
             0,
@@ -67,7 +67,8 @@ class _Transformer:
             in_service=in_service,
             circuit=record.text("ckt", "1"),
             name=record.text("name"),
-            source_id=branch_id("T", record),
+            source_id=branch_id("T", record, own),
+            own_id=own,
         )
 
     def _nominal_pu(self, n: int) -> float:
