@@ -25,7 +25,7 @@ lowest: .venv/installed-dev  ## The tests, with every dependency of the product 
 	$(PYTHON) -m venv --clear .venv/lowest
 	$(BIN)/python .ci/lowest.py > .venv/lowest/constraints.txt
 	.venv/lowest/bin/python -m pip install --quiet --only-binary :all: --constraint .venv/lowest/constraints.txt --editable '.[dev]'
-	.venv/lowest/bin/python -m pytest -q -n auto --dist worksteal
+	.venv/lowest/bin/python -m pytest -q -n auto --dist worksteal -W ignore::DeprecationWarning
 
 bench: .venv/installed-dev  ## Print the table of docs/benchmarks.md; ONLY=core runs one part
 	$(BIN)/python -m benchmarks $(ONLY)

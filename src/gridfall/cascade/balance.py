@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Final
 
-from gridfall.cascade.failures import darken, note_failure, update_islands
+from gridfall.cascade.failures import darken, next_marked, note_failure, update_islands
 from gridfall.cascade.state import ISLAND, LOST_MW, OPERATIONS, SURPLUS, Record, State, Supply, System, Units
 from gridfall.jit import helper
 
@@ -14,12 +14,17 @@ _NOTHING_MW: Final = 1e-9
 
 
 @helper
-def rebalance_islands(system: System, state: State) -> None:
-    """Find the islands, and balance those that have changed."""
-    update_islands(system, state)
-    for root in range(len(state.supply.unsettled)):
-        if state.supply.unsettled[root]:
-            _rebalance(system, state, root)
+def rebalance_islands(system: System, state: State) -> int:
+    """Find the islands, and balance those that have changed.
+
+    Returns the number of changed columns if no island needed that, so that the injections stand; else -1.
+    """
+    changed = update_islands(system, state)
+    root = next_marked(state.supply.unsettled, 0)
+    while root < len(state.supply.unsettled):
+        _rebalance(system, state, root)
+        changed, root = -1, next_marked(state.supply.unsettled, root + 1)
+    return changed
 
 
 @helper

@@ -10,7 +10,7 @@ from gridfall.cascade.failures import apply_outages, reset
 from gridfall.cascade.relays import close_step, trip_next
 from gridfall.cascade.state import OPERATIONS, State, System
 from gridfall.jit import helper, kernel
-from gridfall.powerflow.factor import flows_at, solve
+from gridfall.powerflow.factor import backward, flows_at, forward, forward_row, over_pivots
 
 
 class Shifters(NamedTuple):
@@ -30,8 +30,10 @@ def run_dc(
     for case in range(len(sets)):
         reset(state, intact)
         apply_outages(system, state, sets[case])
+        solved = False
         while True:
-            settle(system, shifters, state)
+            settle(system, shifters, state, solved)
+            solved = True
             close_step(state.record)
             if len(first) > 0 or not trip_next(system, state):
                 break
@@ -43,22 +45,40 @@ def run_dc(
 
 
 @helper
-def settle(system: System, shifters: Shifters, state: State) -> None:
-    """Rebalance the islands that have changed, and solve the flows."""
-    rebalance_islands(system, state)
+def settle(system: System, shifters: Shifters, state: State, solved: bool) -> None:
+    """Rebalance the islands that have changed, and solve the flows. `solved` says that this state was
+    solved before its last trips."""
+    changed = rebalance_islands(system, state)
+    pattern, factor, solving = system.pattern, state.factor, state.solving
+    for shifter in range(len(shifters.line)):
+        solved &= factor.mw_per_rad[shifters.line[shifter]] != 0.0
+    if solved and changed >= 0:
+        for place in range(changed):
+            bus = solving.changed[place]
+            forward_row(pattern, factor, solving.reduced_mw, bus, solving.injected_mw[bus])
+    else:
+        _inject(system, shifters, state)
+        forward(pattern, factor, solving.reduced_mw)
+    over_pivots(factor, solving.reduced_mw, factor.gathered)
+    backward(pattern, factor, factor.gathered)
+    flows_at(system.topology, factor, factor.gathered, state.flow_mw)
+    for shifter in range(len(shifters.line)):
+        line = shifters.line[shifter]
+        state.flow_mw[line] -= factor.mw_per_rad[line] * shifters.shift_rad[shifter]
+    state.record.tally[OPERATIONS] += 2 * len(pattern.row) + 3 * (len(factor.pivot) + len(state.flow_mw))
+
+
+@helper
+def _inject(system: System, shifters: Shifters, state: State) -> None:
     topology, supply, mw_per_rad = system.topology, state.supply, state.factor.mw_per_rad
-    values = state.factor.gathered
+    values, served, demand_mw = state.solving.injected_mw, supply.served, supply.demand_mw
     for bus in range(len(values)):
-        values[bus] = -supply.served[bus] * supply.demand_mw[bus]
+        values[bus] = -served[bus] * demand_mw[bus]
     for unit in range(len(supply.output_mw)):
         values[system.units.bus[unit]] += supply.output_mw[unit]
     for shifter in range(len(shifters.line)):
         line = shifters.line[shifter]
         values[topology.from_bus[line]] += mw_per_rad[line] * shifters.shift_rad[shifter]
         values[topology.to_bus[line]] -= mw_per_rad[line] * shifters.shift_rad[shifter]
-    solve(system.pattern, state.factor, values)
-    flows_at(topology, state.factor, values, state.flow_mw)
-    for shifter in range(len(shifters.line)):
-        line = shifters.line[shifter]
-        state.flow_mw[line] -= mw_per_rad[line] * shifters.shift_rad[shifter]
-    state.record.tally[OPERATIONS] += 2 * len(system.pattern.row) + 3 * (len(values) + len(mw_per_rad))
+    for bus in range(len(values)):
+        state.solving.reduced_mw[bus] = values[bus]

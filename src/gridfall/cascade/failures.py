@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from gridfall.arrays import Ints
+import numpy as np
+
+from gridfall.arrays import Bools, Ints
 from gridfall.cascade.state import (
     AMOUNT,
     CAUSE,
@@ -20,9 +22,11 @@ from gridfall.cascade.state import (
     Supply,
     System,
 )
-from gridfall.jit import helper
+from gridfall.jit import helper, inlined
 from gridfall.powerflow.factor import Factor, eliminate
 from gridfall.powerflow.topology import Topology
+
+_STRETCH = 32
 
 
 @helper
@@ -97,17 +101,40 @@ def _strip_bus(system: System, state: State, bus: int) -> None:
 
 
 @helper
-def update_islands(system: System, state: State) -> None:
-    """Bring the factors up to date, and mark both sides of each split as unsettled."""
+def update_islands(system: System, state: State) -> int:
+    """Bring the factors up to date, and mark both sides of each split as unsettled.
+
+    Returns the number of columns in `solving.changed`.
+    """
     factor, supply, tally = state.factor, state.supply, state.record.tally
-    for bus in range(len(factor.stale)):
-        if factor.stale[bus]:
-            tally[OPERATIONS] += eliminate(system.topology, system.pattern, factor, bus)
-            if factor.pivot[bus] == 0.0 and supply.island[bus] != bus and supply.served[bus] > 0.0:
-                supply.unsettled[supply.island[bus]] = True
-                supply.unsettled[bus] = True
-                _flood(system.topology, factor, supply, bus)
-                tally[ISLANDS] += 1
+    count, bus = 0, next_marked(factor.stale, 0)
+    while bus < len(factor.stale):
+        tally[OPERATIONS] += eliminate(system.topology, system.pattern, factor, bus)
+        if factor.pivot[bus] == 0.0 and supply.island[bus] != bus and supply.served[bus] > 0.0:
+            supply.unsettled[supply.island[bus]] = True
+            supply.unsettled[bus] = True
+            _flood(system.topology, factor, supply, bus)
+            tally[ISLANDS] += 1
+        state.solving.changed[count] = bus
+        count, bus = count + 1, next_marked(factor.stale, bus + 1)
+    return count
+
+
+@inlined
+def next_marked(marks: Bools, first: int) -> int:
+    """The first mark from there on, or the length. Unmarked stretches are passed in vector instructions."""
+    at, end = np.uint64(first), np.uint64(len(marks))
+    while at < end and not marks[at]:
+        at += np.uint64(1)
+        if at % np.uint64(_STRETCH) == 0:
+            while at + np.uint64(_STRETCH) <= end:
+                found = False
+                for place in range(_STRETCH):
+                    found |= marks[at + np.uint64(place)]
+                if found:
+                    break
+                at += np.uint64(_STRETCH)
+    return int(np.int64(at))
 
 
 @helper

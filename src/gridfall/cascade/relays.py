@@ -5,13 +5,27 @@ from __future__ import annotations
 import math
 from typing import Final
 
+import numpy as np
+
+from gridfall.arrays import Floats
 from gridfall.cascade.failures import note_failure, open_line
 from gridfall.cascade.state import OVERLOAD, STEP, TIME_S, Record, State, System
-from gridfall.jit import helper
+from gridfall.jit import helper, inlined
 from gridfall.settings import OVERLOAD_MW
 
 _TIE: Final = 1e-7
 """Trip times that differ by less than this part are one time."""
+_STRETCH: Final = 16
+
+
+@inlined
+def _is_cold(flow_mw: Floats, limit_mw: Floats, heat: Floats, first: int) -> bool:
+    """Without a branch, so that a whole stretch of lines is tested in vector instructions."""
+    warm = False
+    for place in range(_STRETCH):
+        line = np.uint64(first + place)
+        warm |= (abs(flow_mw[line]) > limit_mw[line]) | (heat[line] > 0.0)
+    return not warm
 
 
 @helper
@@ -26,13 +40,17 @@ def trip_next(system: System, state: State) -> bool:
     limit_mw, trip_s, tally = system.relays.limit_mw, system.relays.trip_s, state.record.tally
     flow_mw, heat, warm = state.flow_mw, state.heat, state.supply.members
     count, wait_s = 0, math.inf
-    for line in range(len(flow_mw)):
-        excess_mw = abs(flow_mw[line]) - limit_mw[line]
-        if excess_mw > 0.0 or heat[line] > 0.0:
-            warm[count] = line
-            count += 1
-            if excess_mw > OVERLOAD_MW:
-                wait_s = min(wait_s, max(trip_s * limit_mw[line] - heat[line], 0.0) / excess_mw)
+    for first in range(0, len(flow_mw), _STRETCH):
+        if first + _STRETCH <= len(flow_mw) and _is_cold(flow_mw, limit_mw, heat, first):
+            continue
+        for place in range(first, min(first + _STRETCH, len(flow_mw))):
+            at = np.uint64(place)
+            excess_mw = abs(flow_mw[at]) - limit_mw[at]
+            if excess_mw > 0.0 or heat[at] > 0.0:
+                warm[count] = at
+                count += 1
+                if excess_mw > OVERLOAD_MW:
+                    wait_s = min(wait_s, max(trip_s * limit_mw[at] - heat[at], 0.0) / excess_mw)
     if tally[TIME_S] + wait_s > system.relays.horizon_s:
         return False
 

@@ -80,12 +80,22 @@ class Record(NamedTuple):
     """The tally at the end of each step."""
 
 
+class Solving(NamedTuple):
+    """Scratch: what one DC solve leaves for the next."""
+
+    injected_mw: Floats
+    reduced_mw: Floats
+    changed: Indices
+    """The columns of the factors that the last update computed, ascending."""
+
+
 class State(NamedTuple):
     factor: Factor
     supply: Supply
     record: Record
     flow_mw: Floats
     heat: Floats
+    solving: Solving
     words: Ints
     """The memory of all arrays that a new cascade must find as they were in the intact grid."""
 
@@ -119,7 +129,10 @@ def new_state(intact: Intact) -> State:
         "steps": np.zeros((lines + 1, TALLY_SIZE)),
     }
     factor, supply, record = ([own[name] for name in part._fields] for part in (Factor, Supply, Record))
-    return State(Factor(*factor), Supply(*supply), Record(*record), np.zeros(lines), own["heat"], words)
+    solving = Solving(np.zeros(buses), np.zeros(buses), np.zeros(buses, np.uint32))
+    return State(
+        Factor(*factor), Supply(*supply), Record(*record), np.zeros(lines), own["heat"], solving, words
+    )
 
 
 def as_intact(state: State) -> Intact:

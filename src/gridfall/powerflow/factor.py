@@ -16,8 +16,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gridfall.arrays import Bools, Floats
-from gridfall.jit import helper, kernel
+from gridfall.jit import helper, inlined, kernel
 from gridfall.powerflow.topology import Pattern, Topology
 
 
@@ -69,13 +71,48 @@ def eliminate(topology: Topology, pattern: Pattern, factor: Factor, bus: int) ->
 @helper
 def solve(pattern: Pattern, factor: Factor, values: Floats) -> None:
     """Turn injections in MW into angles. Each island's root is at angle zero, and takes any imbalance."""
-    row, column, share, pivot = pattern.row, pattern.column, factor.share, factor.pivot
+    forward(pattern, factor, values)
+    over_pivots(factor, values, values)
+    backward(pattern, factor, values)
+
+
+@helper
+def forward(pattern: Pattern, factor: Factor, values: Floats) -> None:
+    """L y = P, in place."""
+    row, column, share = pattern.row, pattern.column, factor.share
     for entry in range(len(row)):
         values[row[entry]] += share[entry] * values[column[entry]]
+
+
+@inlined
+def forward_row(pattern: Pattern, factor: Factor, reduced: Floats, bus: int, injected_mw: float) -> None:
+    """One entry of y, from those before it. A trip changes y only where it changes a column."""
+    for place in range(pattern.row_start[bus], pattern.row_start[bus + 1]):
+        entry = pattern.row_entry[place]
+        injected_mw += factor.share[entry] * reduced[pattern.column[entry]]
+    reduced[bus] = injected_mw
+
+
+@helper
+def over_pivots(factor: Factor, reduced: Floats, values: Floats) -> None:
+    pivot = factor.pivot
     for bus in range(len(pivot)):
-        values[bus] = values[bus] / pivot[bus] if pivot[bus] != 0.0 else 0.0
-    for entry in range(len(row) - 1, -1, -1):
-        values[column[entry]] += share[entry] * values[row[entry]]
+        quotient = reduced[bus] / pivot[bus]
+        values[bus] = quotient if pivot[bus] != 0.0 else 0.0
+
+
+@helper
+def backward(pattern: Pattern, factor: Factor, values: Floats) -> None:
+    """L^T theta = y / D, in place."""
+    row, start, share = pattern.row, pattern.start, factor.share
+    entry = np.uint64(len(row))
+    for later in range(len(values)):
+        bus = np.uint64(len(values) - 1 - later)
+        angle = values[bus]
+        while entry > start[bus]:
+            entry -= np.uint64(1)
+            angle += share[entry] * values[row[entry]]
+        values[bus] = angle
 
 
 @helper

@@ -85,7 +85,7 @@ def screen_pairs(
     for first in range(len(firsts)):
         reset(state, intact)
         apply_outages(system, state, firsts[first])
-        settle(system, shifters, state)
+        settle(system, shifters, state, False)
         for place in range(len(state.record.tally)):
             tallies[first, place] = state.record.tally[place]
         opened = _lay_first(system, state, tile)
