@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gridfall.api.assessing import assess as assess
     from gridfall.api.inspection import inspect as inspect
     from gridfall.api.ranking import rank as rank
     from gridfall.api.reporting import report as report
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from gridfall.errors import InputError as InputError
     from gridfall.errors import PowerFlowError as PowerFlowError
     from gridfall.grid import Grid as Grid
+    from gridfall.results.assessment import Assessment as Assessment
+    from gridfall.results.assessment import Threat as Threat
     from gridfall.results.cascade import Cascade as Cascade
     from gridfall.results.inspection import Inspection as Inspection
     from gridfall.results.ranking import Contingency as Contingency
@@ -31,6 +34,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Assessment": "results.assessment",
+    "Threat": "results.assessment",
+    "assess": "api.assessing",
     "Cascade": "results.cascade",
     "Contingency": "results.ranking",
     "Grid": "grid",

@@ -15,6 +15,8 @@ MW: Final = 1
 OBJECTIVES: Final = ("entities", "mw")
 """An objective is its place here, which is also its column in a score."""
 WORK: Final = 2
+ESTIMATE: Final = 3
+"""A score may have this further column: 1 where the damage rests on a power flow that did not converge."""
 MW_TOLERANCE: Final = 1e-4
 """Two losses closer than this are the same damage."""
 
@@ -26,6 +28,7 @@ class Damage(NamedTuple):
     mw: float
     upper_bound: float
     """In the objective's unit. It equals the damage where that is proven."""
+    is_estimate: bool = False
 
 
 class Model(Protocol):

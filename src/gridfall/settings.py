@@ -27,6 +27,7 @@ class Options(TypedDict, total=False):
     ramp: float
     relay_time: float
     horizon: float
+    trip_above: float
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Settings:
     """Seconds until a relay trips at 50% overload."""
     horizon: float = 900.0
     """Seconds after which a power flow cascade is no longer followed."""
+    trip_above: float = 1.0
+    """Relays act from this multiple of a line's rating."""
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -54,6 +57,7 @@ class Settings:
             number("assume-rating", self.assume_rating, at_least=1)
         number("ramp", self.ramp, at_least=0, at_most=1)
         number("relay-time", self.relay_time, above=0)
+        number("trip-above", self.trip_above, at_least=1)
         number("horizon", self.horizon, at_least=0)
         if self.reactive_limits and self.flow == "dc":
             raise InputError("a DC flow has no reactive power; drop --reactive-limits or --flow dc.")

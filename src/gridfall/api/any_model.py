@@ -40,7 +40,7 @@ def findings(model: Model, sets: Sequence[Outages], objective: int) -> list[list
 
     return [
         [
-            (DAMAGE, *model.settle(outages, objective)),
+            (DAMAGE, *model.settle(outages, objective)[:3]),
             *((TRIPPED, element, 0, 0) for element in model.casualties(outages, objective)),
         ]
         for outages in sets

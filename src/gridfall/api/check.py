@@ -34,23 +34,25 @@ _NOTABLE_PART: Final = 0.01
 def checked(ranking: Ranking, sets: Sequence[Outages], study: Study, check: str, run: Run) -> Ranking:
     """`ranking` with the loss of each of its `sets` under `check`, and with an alert if dc knows worse."""
     try:
-        losses_mw = _losses_mw(model_of(study, check), sets)
-        rows = (replace(row, check=Check(check, mw)) for row, mw in zip(ranking, losses_mw, strict=True))
+        checks = _checks(model_of(study, check), sets)
+        rows = (replace(row, check=own) for row, own in zip(ranking, checks, strict=True))
         ranking = replace(ranking, contingencies=tuple(rows))
         if ranking.model == "dc":
             return ranking
         model = model_of(study, "dc")
         assert isinstance(model, DcModel)
-        alert = _alert(model, ranking, losses_mw if check == "dc" else _losses_mw(model, sets), run)
+        under_dc = checks if check == "dc" else _checks(model, sets)
+        alert = _alert(model, ranking, [own.lost_mw for own in under_dc], run)
     except GridfallError as error:
         return replace(ranking, warnings=(*ranking.warnings, f"The {check} check could not run: {error}"))
     stopped = "interrupt" if run.stopped == "interrupt" else ranking.stopped
     return replace(ranking, physics_alert=alert, stopped=stopped)
 
 
-def _losses_mw(model: Model, sets: Sequence[Outages]) -> list[float]:
+def _checks(model: Model, sets: Sequence[Outages]) -> list[Check]:
     """Also when the run has been stopped: no list goes out unchecked."""
-    return map_all(lambda outages: model.settle(outages, MW).mw, sets)
+    damages = map_all(lambda outages: model.settle(outages, MW), sets)
+    return [Check(model.name, damage.mw, damage.is_estimate) for damage in damages]
 
 
 def _alert(model: DcModel, ranking: Ranking, listed_mw: list[float], run: Run) -> PhysicsAlert | None:

@@ -38,7 +38,7 @@ def rank(job: Job, goal: Goal) -> Found:
     """The paper's heuristic and its search suggest sets to start from."""
     from gridfall.miir.guides import miir_guide
     from gridfall.search.beam import search
-    from gridfall.search.ledger import listed
+    from gridfall.search.ledger import BREADTH, listed
     from gridfall.search.power_flow import rank_physics
 
     paper = job.study.paper_view
@@ -47,7 +47,7 @@ def rank(job: Job, goal: Goal) -> Found:
         return listed(job.model, goal, greedy)
 
     def seeds() -> list[Outages]:
-        quick = replace(goal, top=2 * goal.top, effort_us=goal.effort_us / 10)
+        quick = replace(goal, top=2 * BREADTH, effort_us=goal.effort_us / 10)
         return [*greedy, *search(paper.miir, quick, job.run, greedy, miir_guide(paper.miir)).damaging]
 
     found = rank_physics(job.model, goal, job.run, job.method, seeds)

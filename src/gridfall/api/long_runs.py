@@ -42,7 +42,7 @@ def long_run(
                 data,
                 {**options, **asdict(study.settings)},
                 defaults=asdict(Request()) | asdict(Settings()),
-                rules={name: MODELS[name].rules(study) for name in used},
+                rules={name: MODELS[name].rules(study) for name in used} | _revised(command, options),
             )
         if scheduler is not None:
             if find_spec("distributed") is None:
@@ -51,6 +51,13 @@ def long_run(
 
             run.cluster = stack.enter_context(connected(scheduler))
         yield
+
+
+def _revised(command: str, options: Mapping[str, Any]) -> dict[str, int]:
+    """The first release's lists under ac did not mark their estimates."""
+    return (
+        {"ac lists": 2} if command == "rank-series" and str(options["model"]).strip().lower() == "ac" else {}
+    )
 
 
 def checkpoint_warnings(run: Run) -> tuple[str, ...]:

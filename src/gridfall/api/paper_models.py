@@ -83,7 +83,7 @@ def miir_findings(model: Model, sets: Sequence[Outages], objective: int) -> list
 def _miir_findings(miir: MiirModel, outages: Outages, objective: int) -> list[Finding]:
     from gridfall.security.findings import DAMAGE, OVERLOADED, TRIPPED
 
-    found: list[Finding] = [(DAMAGE, *miir.settle(outages, objective))]
+    found: list[Finding] = [(DAMAGE, *miir.settle(outages, objective)[:3])]
     course = miir.course(outages, miir.worst_case(outages, objective).witness)
     first_step = min((course.step[element] for element in course.overloads), default=0)
     for element, (flow_mw, limit_mw) in course.overloads.items():

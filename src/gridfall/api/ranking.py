@@ -11,6 +11,7 @@ from gridfall.api.any_model import Job
 from gridfall.api.long_runs import long_run, long_run_warnings
 from gridfall.api.models import MODELS, is_checked, model_of, need_method, objective_of
 from gridfall.api.request import RankOptions, Request, split, takes
+from gridfall.api.saturation import saturation_warnings
 from gridfall.api.study import Case, File, Study
 from gridfall.arrays import Ints
 from gridfall.contingency import DEFAULT_KINDS, Outages, kind_names, of_kinds
@@ -19,9 +20,11 @@ from gridfall.execution.run import Run, map_all
 from gridfall.model import MW_TOLERANCE, OBJECTIVES, Model
 from gridfall.results.ranking import Contingency, Involvement, Ranking
 from gridfall.search.goal import Found, Goal
+from gridfall.search.subsets import set_count
 from gridfall.settings import whole_number
 
 _INVOLVED = 10
+_LONGEST = 10_000
 
 
 @takes(RankOptions)
@@ -59,6 +62,11 @@ def ranked(
     has_check = is_checked(study, model.name, request.check)
     goal = request.goal(k, objective_of(study, model, request.objective), candidates)
     need_method(model, request.method)
+    if min(request.top, set_count(len(candidates), k)) > _LONGEST:
+        raise InputError(
+            f"top must be at most {_LONGEST:,}, not {request.top:,}. For every single outage, or a list of "
+            "your own, use screen."
+        )
 
     is_long_study = entry.sweeps and (scheduler is not None or checkpoint is not None)
     run = Run.observed(request.time_limit if is_long_study else request.seconds)
@@ -101,7 +109,9 @@ def _ranking(
 ) -> Ranking:
     catalog, objective = model.catalog, goal.objective
     best = found.ranked[0][1][objective] if found.ranked else 0
-    proven = found.upper_bound <= best + MW_TOLERANCE
+    proven = found.upper_bound <= best + MW_TOLERANCE and not (
+        found.ranked and found.ranked[0][1].is_estimate
+    )
     bound = best if proven else found.upper_bound
     contingencies = tuple(
         Contingency(
@@ -109,8 +119,9 @@ def _ranking(
             labels=tuple(map(catalog.label, outages)),
             failed_entities=damage.entities,
             lost_mw=damage.mw,
-            proven_worst=bool(min(damage.upper_bound, bound) <= damage[objective]),
-            upper_bound=_in_unit(min(damage.upper_bound, bound), objective),
+            proven_worst=bool(min(damage.upper_bound, bound) <= damage[objective]) and not damage.is_estimate,
+            upper_bound=_in_unit(bound if damage.is_estimate else min(damage.upper_bound, bound), objective),
+            is_estimate=damage.is_estimate,
         )
         for outages, damage in found.ranked
     )
@@ -132,7 +143,10 @@ def _ranking(
         contingencies=contingencies,
         involved=_involved(model, list(damaging), objective),
         involved_sets=len(damaging),
-        warnings=model.warnings + found.warnings + long_run_warnings(run),
+        warnings=model.warnings
+        + saturation_warnings(study, model, contingencies)
+        + found.warnings
+        + long_run_warnings(run),
         _catalog=catalog,
         _by_size=tuple(found.by_size),
         _tell=found.tell or (lambda outages: model.simulate(outages, objective)),

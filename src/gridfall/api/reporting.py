@@ -129,6 +129,7 @@ def _alert(study: Study, ranking: Ranking) -> Row | None:
         lost_mw=cascade.lost_mw,
         proven_worst=cascade.proven_worst,
         upper_bound=cascade.upper_bound,
+        is_estimate=cascade.is_estimate,
     )
     return _row(contingency, cascade, model_of(study, "dc"))
 
@@ -137,7 +138,9 @@ def _by_k(ranking: Ranking, model: Model) -> Iterator[Worst]:
     """For each k, the worst of what the ranking met on its way, and of the parts of its larger sets."""
     objective = OBJECTIVES.index(ranking.objective)
     known = {
-        model.catalog.find_all(row.outages): Damage(row.failed_entities, row.lost_mw, row.upper_bound)
+        model.catalog.find_all(row.outages): Damage(
+            row.failed_entities, row.lost_mw, row.upper_bound, row.is_estimate
+        )
         for row in ranking
     }
 
@@ -155,6 +158,6 @@ def _by_k(ranking: Ranking, model: Model) -> Iterator[Worst]:
     known[()] = Damage(0, 0.0, 0.0)
     for k in range(1, ranking.k + 1):
         outages = worst(s for s in known if len(s) <= k and known[s][objective] > MW_TOLERANCE)
-        entities, mw, _ = damage = known[outages]
-        proven = damage[objective] >= ranking.upper_bound - MW_TOLERANCE
-        yield Worst(k, tuple(map(model.catalog.identifier, outages)), entities, mw, proven)
+        entities, mw, _, is_estimate = damage = known[outages]
+        proven = damage[objective] >= ranking.upper_bound - MW_TOLERANCE and not is_estimate
+        yield Worst(k, tuple(map(model.catalog.identifier, outages)), entities, mw, proven, is_estimate)

@@ -4,41 +4,30 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from os import PathLike
-from typing import Any, Final, TypeAlias, Unpack, cast
-
-import numpy as np
+from typing import Any, TypeAlias, Unpack
 
 from gridfall.api.long_runs import checkpoint_warnings, long_run
-from gridfall.api.models import MODELS, is_checked, model_of, objective_of
+from gridfall.api.models import is_checked, model_of, objective_of
 from gridfall.api.ranking import candidates_of
 from gridfall.api.request import ScreenOptions, split, takes
+from gridfall.api.saturation import saturation_warnings
+from gridfall.api.screen_rows import ScreenSweep, screened
 from gridfall.api.simulation import identifiers_in
 from gridfall.api.study import Case, File, Study
-from gridfall.arrays import Floats
-from gridfall.catalog import Catalog, GridCatalog
+from gridfall.catalog import Catalog
 from gridfall.contingency import Entry, Outages, as_rows
 from gridfall.errors import GridfallError, InputError
 from gridfall.execution.run import Run
+from gridfall.grid import few
 from gridfall.io.lists import read_list
 from gridfall.io.lists.entries import Draft
-from gridfall.model import MW, MW_TOLERANCE, OBJECTIVES, Model
-from gridfall.results.cascade import VoltageViolation
-from gridfall.results.ranking import Check, Contingency
-from gridfall.results.screening import Overload, ScreenedContingency, Screening
-from gridfall.security.findings import (
-    COLLAPSED,
-    DAMAGE,
-    OVERLOADED,
-    TRIPPED,
-    VOLTAGE,
-)
+from gridfall.model import OBJECTIVES, Model
+from gridfall.results.ranking import Contingency
+from gridfall.results.screening import ScreenedContingency, Screening
 
 Given: TypeAlias = str | Iterable[str] | Contingency | ScreenedContingency
 Contingencies: TypeAlias = File | Mapping[str, Given] | Iterable[Given]
-
-_LARGEST_BLOCK: Final = 128
 
 
 @takes(ScreenOptions)
@@ -69,13 +58,15 @@ def screen(
     checker, warnings = _checker(study, cascades, check)
     sets = list(dict.fromkeys(entry.outages for entry in entries if entry.problem is None))
 
-    run, sweep = Run.observed(request.time_limit), _ScreenSweep(cascades, checker, sets, measure)
+    run, sweep = Run.observed(request.time_limit), ScreenSweep(cascades, checker, sets, measure)
     asked = {"model": cascades.name, "objective": OBJECTIVES[measure], "check": checker and checker.name}
     findings: dict[Outages, list[list[float]]] = defaultdict(list)
     with long_run(run, study, scheduler, checkpoint, "screen", asked, list_of_contingencies=as_rows(sets)):
         for _, result in run.sweep(sweep):
             for place, *finding in result.tolist():
                 findings[sets[int(place)]].append(finding)
+    rows = tuple(screened(entry, findings[entry.outages], cascades, measure, check) for entry in entries)
+    warnings += saturation_warnings(study, cascades, rows) + tuple(_disagreement(rows, cascades.name, check))
     return Screening(
         case=study.name,
         model=cascades.name,
@@ -83,9 +74,7 @@ def screen(
         entities=int(catalog.exists.sum()),
         total_mw=cascades.total_mw,
         stopped=run.stopped,
-        contingencies=tuple(
-            _row(entry, findings[entry.outages], catalog, measure, check) for entry in entries
-        ),
+        contingencies=rows,
         warnings=(*cascades.warnings, *warnings, *checkpoint_warnings(run), *_list_warnings(entries)),
     )
 
@@ -129,6 +118,11 @@ def _list_warnings(entries: Sequence[Entry]) -> Iterator[str]:
             yield f"Contingencies that {what}: {len(found):,} of {len(entries):,}; first {found[0]}"
 
 
+def _disagreement(rows: Sequence[ScreenedContingency], model: str, check: str) -> Iterator[str]:
+    if doubted := [row.name for row in rows if row.check_disagrees]:
+        yield f"Secure under {model}, but not under {check}: {few(doubted)}."
+
+
 def _checker(study: Study, model: Model, check: str) -> tuple[Model | None, tuple[str, ...]]:
     if not is_checked(study, model.name, check):
         return None, ()
@@ -136,78 +130,3 @@ def _checker(study: Study, model: Model, check: str) -> tuple[Model | None, tupl
         return model_of(study, check), ()
     except GridfallError as error:
         return None, (f"The {check} check could not run: {error}",)
-
-
-_CHECKED: Final = -1
-"""The tag of a finding that holds the MW lost under the check."""
-
-
-class _ScreenSweep:
-    title = "Contingencies"
-
-    def __init__(self, model: Model, checker: Model | None, sets: Sequence[Outages], objective: int) -> None:
-        self._model, self._checker, self._sets, self._objective = model, checker, sets, objective
-        self._findings = MODELS[model.name].findings
-        elements = min(MODELS[one.name].block_elements for one in (model, checker or model))
-        self._size = int(np.clip(elements / len(model.catalog), 1, _LARGEST_BLOCK))
-        self.block_count = -(-len(sets) // self._size)
-
-    def run(self, block: int) -> Floats:
-        """Each row is a set's place in the list, and one finding of it."""
-        first = block * self._size
-        sets = self._sets[first : first + self._size]
-        findings = self._findings(self._model, sets, self._objective)
-        if self._checker is not None:
-            rows, catalog = as_rows(sets), cast("GridCatalog", self._checker.catalog)
-            rows[rows >= catalog.first_tie] -= catalog.first_tie - catalog.first_generator
-            for own, lost_mw in zip(findings, self._checker.score(rows, MW)[:, MW].tolist(), strict=True):
-                own.append((_CHECKED, lost_mw, 0, 0))
-        return np.array(
-            [(place, *one) for place, own in enumerate(findings, first) for one in own], np.float64
-        )
-
-
-def _row(
-    entry: Entry, findings: list[list[float]], catalog: Catalog, objective: int, check: str
-) -> ScreenedContingency:
-    row = ScreenedContingency(
-        name=entry.name,
-        status="not_run" if entry.problem is None else "invalid",
-        outages=tuple(map(catalog.identifier, entry.outages)),
-        labels=tuple(map(catalog.label, entry.outages)),
-        message=entry.problem or entry.note,
-    )
-    if not findings:
-        return row
-    tagged: dict[float, list[list[float]]] = defaultdict(list)
-    for tag, *values in findings:
-        tagged[tag].append(values)
-
-    def described(tag: int) -> list[tuple[str, str, float, float]]:
-        return [(catalog.identifier(int(e)), catalog.label(int(e)), a, b) for e, a, b in tagged[tag]]
-
-    entities, lost_mw, bound = damage = tagged[DAMAGE][0]
-    notes = [
-        f"The AC power flow did not converge until {mw:,.1f} MW was shed." for mw, _, _ in tagged[COLLAPSED]
-    ]
-    overloads = sorted(described(OVERLOADED), key=lambda line: -line[2] / max(line[3], MW_TOLERANCE))
-    applies = {
-        "diverged": tagged[COLLAPSED],
-        "cascade": tagged[TRIPPED],
-        "overload": overloads,
-        "load_lost": lost_mw > MW_TOLERANCE,
-        "voltage": tagged[VOLTAGE],
-    }
-    return replace(
-        row,
-        status=next((status for status, found in applies.items() if found), "secure"),
-        failed_entities=int(entities),
-        lost_mw=lost_mw,
-        proven_worst=bound <= damage[objective],
-        upper_bound=bound if objective == MW else round(bound),
-        check=Check(check, tagged[_CHECKED][0][0]) if tagged[_CHECKED] else None,
-        overloads=tuple(Overload(*line) for line in overloads),
-        cascade=tuple(catalog.identifier(int(element)) for element, _, _ in tagged[TRIPPED]),
-        voltage_violations=tuple(VoltageViolation(*bus) for bus in described(VOLTAGE)),
-        message=" ".join(filter(None, (entry.note, *notes))) or None,
-    )

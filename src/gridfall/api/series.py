@@ -102,7 +102,9 @@ def _series(
         method=request.method,
         objective=first.get("objective"),
         k=k,
-        proven_optimal=bound is not None and bound <= reached + MW_TOLERANCE,
+        proven_optimal=bound is not None
+        and bound <= reached + MW_TOLERANCE
+        and not (peaks and peaks[0].is_estimate),
         upper_bound=bound,
         stopped=stopped,
         contingencies=peaks,
@@ -126,6 +128,7 @@ def _row(time: str, answer: dict[str, Any] | None, shared: list[str]) -> Operati
         outages=tuple(worst["outages"]),
         failed_entities=worst["failed_entities"],
         lost_mw=worst["lost_mw"],
+        is_estimate=worst.get("is_estimate", False),
         proven_optimal=answer["proven_optimal"],
         warnings=tuple(text for text in answer["warnings"] + cut_short if text not in shared),
     )
@@ -189,6 +192,6 @@ def _checked(series: Series, study: Study, points: Sequence[Point], check: str) 
             warnings.append(f"At {point.time} there is no {check} check: {error}")
             continue
         for place in places:
-            lost_mw = model.settle(model.catalog.find_all(peaks[place].outages), MW).mw
-            peaks[place] = replace(peaks[place], check=Check(check, lost_mw))
+            damage = model.settle(model.catalog.find_all(peaks[place].outages), MW)
+            peaks[place] = replace(peaks[place], check=Check(check, damage.mw, damage.is_estimate))
     return replace(series, contingencies=tuple(peaks), warnings=(*series.warnings, *warnings))

@@ -11,6 +11,7 @@ from gridfall.api.any_model import Job
 from gridfall.api.models import MODELS, model_of, need_method, objective_of
 from gridfall.api.ranking import check_model_file
 from gridfall.api.request import SimulateOptions, split, takes
+from gridfall.api.saturation import saturation_warnings
 from gridfall.api.study import Case, File, Study
 from gridfall.execution.run import Run
 from gridfall.results.cascade import Cascade
@@ -41,7 +42,9 @@ def simulate(
 
     run = Run.observed(request.seconds) if request.method != "search" else Run()
     job = Job(study, model, request.method, run, write_model)
-    return replace(MODELS[model.name].simulate(job, elements, objective), stopped=run.stopped, _plot=_plot)
+    cascade = MODELS[model.name].simulate(job, elements, objective)
+    warnings = cascade.warnings + saturation_warnings(study, model, [cascade])
+    return replace(cascade, warnings=warnings, stopped=run.stopped, _plot=_plot)
 
 
 def _plot(cascade: Cascade, path: File | None) -> object:

@@ -9,8 +9,9 @@ from gridfall.arrays import Bools, Complexes, Floats, Ints
 from gridfall.cascade.balance import rebalance_islands, scale_demand
 from gridfall.cascade.failures import apply_outages, darken, reset
 from gridfall.cascade.relays import close_step, trip_next
-from gridfall.cascade.state import COLLAPSE, COLLAPSE_MW, LOST_MW, OPERATIONS, State, System
+from gridfall.cascade.state import COLLAPSE, COLLAPSE_MW, LOST_MW, OPERATIONS, UNSOLVED, State, System
 from gridfall.jit import helper, kernel
+from gridfall.powerflow.convergence import COLLAPSED_PU
 from gridfall.powerflow.island_newton import Circuit, Jacobian, Problem, newton
 
 _SHED_STEPS: Final = 20
@@ -113,6 +114,7 @@ def _solve_or_shed(system: System, ac: AcSystem, state: State, own: AcState, roo
             _keep_flows(system, ac, state, own, count)
             _take_up_slack(system, ac, state, own, slack)
             break
+        tally[UNSOLVED] = 1.0
         if left == 1:
             darken(system, state, root, COLLAPSE)
             break
@@ -192,6 +194,8 @@ def _keep_flows(system: System, ac: AcSystem, state: State, own: AcState, count:
         bus = problem.buses[member]
         own.solved_pu[bus] = problem.voltage_pu[bus]
         square = _size(problem.voltage_pu[bus]) ** 2
+        if square <= COLLAPSED_PU**2:
+            state.record.tally[UNSOLVED] = 1.0
         loss_pu = square * ac.circuit.shunt[bus].real
         for link in range(topology.link_start[bus], topology.link_start[bus + 1]):
             line = topology.link_line[link]

@@ -77,6 +77,14 @@ class AcModel(PowerFlowModel):
     def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None:
         run_ac(self.system, self._ac, self.state, self._own, self.words, sets, tallies, first)
 
+    def without_relays(self) -> AcModel:
+        """The same model, in which nothing ever trips. It cannot be sent to other machines."""
+        other = object.__new__(AcModel)
+        vars(other).update(
+            vars(self), system=self.system._replace(relays=self.system.relays._replace(horizon_s=-1.0))
+        )
+        return other
+
     @cached_property
     def linear(self) -> DcModel:
         """The same grid under dc, whose PTDFs guide a search."""

@@ -23,13 +23,14 @@ _RESONANT: Final = 1e5
 class DcModel(PowerFlowModel):
     name = "dc"
 
-    def __init__(self, grid: Grid, settings: Settings) -> None:
+    def __init__(self, grid: Grid, settings: Settings, like: DcModel | None = None) -> None:
+        """`like` is a model of the same grid, but for its demand and its ratings."""
         shifting = np.flatnonzero(grid.lines.shift_deg).astype(np.int64)
         self.shifters = Shifters(shifting, np.radians(grid.lines.shift_deg[shifting]))
         self.first_width = len(grid.lines)
-        islands = find_islands(grid)
+        islands = like.islands if like else find_islands(grid)
         dispatch, warnings = balanced(grid, settings, islands)
-        super().__init__(grid, settings, islands, dispatch)
+        super().__init__(grid, settings, islands, dispatch, like)
         self.first_state(NO_OUTAGE)
         self._adopt(warnings)
 

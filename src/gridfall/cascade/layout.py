@@ -44,10 +44,16 @@ def scheduled(grid: Grid) -> Dispatch:
     )
 
 
-def lay_out(grid: Grid, settings: Settings, islands: Islands, dispatch: Dispatch) -> tuple[System, Intact]:
-    """The lines have no limits yet, and the factors are yet to be computed."""
-    place, topology, pattern = analyse(grid)
-    element = np.argsort(place).astype(np.int64)
+def lay_out(
+    grid: Grid,
+    settings: Settings,
+    islands: Islands,
+    dispatch: Dispatch,
+    like: tuple[System, Intact] | None = None,
+) -> tuple[System, Intact]:
+    """The lines have no limits yet. The factors are yet to be computed, unless `like` has this network."""
+    place, topology, pattern = (like[0].place, like[0].topology, like[0].pattern) if like else analyse(grid)
+    element = like[0].element if like else np.argsort(place).astype(np.int64)
     units = Units(
         indices(place[grid.generators.bus_index]),
         dispatch.max_mw.astype(np.float64),
@@ -78,4 +84,6 @@ def lay_out(grid: Grid, settings: Settings, islands: Islands, dispatch: Dispatch
         tally=tally,
         heat=np.zeros(len(grid.lines)),
     )
+    if like:
+        intact = intact._replace(share=like[1].share, pivot=like[1].pivot, stale=like[1].stale)
     return System(topology, pattern, units, relays, place, element), intact

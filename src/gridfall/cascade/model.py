@@ -18,17 +18,21 @@ from gridfall.cascade.state import (
     OPERATIONS,
     OVERLOAD,
     TALLY_SIZE,
+    UNSOLVED,
+    Intact,
     State,
+    System,
     as_intact,
+    as_words,
     new_state,
 )
 from gridfall.cascade.story import tell
 from gridfall.catalog import GridCatalog
 from gridfall.contingency import Outages, as_rows
 from gridfall.grid import Grid
-from gridfall.model import ENTITIES, MW, WORK, Damage
+from gridfall.model import ENTITIES, ESTIMATE, MW, WORK, Damage
 from gridfall.powerflow.islands import Islands, served_mw
-from gridfall.powerflow.limits import limit_warnings, limits_at, ratings_mw
+from gridfall.powerflow.limits import limit_warnings, limits_at, ratings_mw, trip_limits_mw
 from gridfall.results.cascade import Cascade, VoltageViolation
 from gridfall.settings import Settings
 
@@ -44,19 +48,33 @@ class PowerFlowModel(ABC):
 
     name: str
     score_is_final, leaves_choices = True, False
+    system: System
+    intact: Intact
     first_width: int
     """The length of a row of `first_state`."""
 
-    def __init__(self, grid: Grid, settings: Settings, islands: Islands, dispatch: Dispatch) -> None:
-        """A subclass goes on to run the empty set, and to `_adopt` the state that this leaves."""
-        self.grid, self.settings = grid, settings
-        self.catalog = GridCatalog(grid, ties=False)
+    def __init__(
+        self,
+        grid: Grid,
+        settings: Settings,
+        islands: Islands,
+        dispatch: Dispatch,
+        like: PowerFlowModel | None = None,
+    ) -> None:
+        """A subclass goes on to run the empty set, and to `_adopt` the state that this leaves.
+
+        `like` is a model of the same network, whose factors and whose threads' states this one shares.
+        """
+        self.grid, self.settings, self.islands = grid, settings, islands
+        self.catalog: GridCatalog = like.catalog if like else GridCatalog(grid, ties=False)
         self.total_mw = float(served_mw(grid, islands.of_bus).sum())
         self.warnings = islands.warnings
-        self.system, self.intact = lay_out(grid, settings, islands, dispatch)
+        self.system, self.intact = lay_out(
+            grid, settings, islands, dispatch, (like.system, like.intact) if like else None
+        )
         self.limit_mw = self.system.relays.limit_mw
-        self._local = threading.local()
-        self.words = self.state.words.copy()
+        self._local: threading.local = like._local if like else threading.local()
+        self.words = as_words(self.intact)
 
     def _adopt(self, warnings: tuple[str, ...]) -> None:
         """Take `state` for the intact grid, and set the limits by its flows."""
@@ -66,7 +84,9 @@ class PowerFlowModel(ABC):
         self.system.units.ramp_mw[:] -= self.intact.output_mw.clip(max=0)  # An export can end at once.
         live = self.intact.mw_per_rad != 0
         limits = limits_at(ratings_mw(self.grid, settings), np.abs(self.flow_mw), live, settings)
-        self.limit_mw[:] = limits.limit_mw
+        self.limits = limits
+        """Above these a line is overloaded. `limit_mw` has those of the relays, which may be higher."""
+        self.limit_mw[:] = trip_limits_mw(limits, settings)
         self.warnings += warnings + limit_warnings(limits, int(live.sum()), settings)
         self.calm_us = float(self.score(NO_OUTAGE, MW)[0, WORK])
         """The least work that a set takes."""
@@ -124,7 +144,8 @@ class PowerFlowModel(ABC):
 
 
 def as_scores(tallies: Floats) -> Floats:
-    scores = np.empty((len(tallies), 3))
+    scores = np.empty((len(tallies), 4))
+    scores[:, ESTIMATE] = tallies[:, UNSOLVED]
     scores[:, ENTITIES] = tallies[:, FAILED]
     scores[:, MW] = tallies[:, LOST_MW]
     scores[:, WORK] = _US_PER_SET + _US_PER_OPERATION * tallies[:, OPERATIONS]
@@ -132,4 +153,4 @@ def as_scores(tallies: Floats) -> Floats:
 
 
 def as_damage(score: Floats, objective: int) -> Damage:
-    return Damage(int(score[ENTITIES]), float(score[MW]), float(score[objective]))
+    return Damage(int(score[ENTITIES]), float(score[MW]), float(score[objective]), bool(score[ESTIMATE]))

@@ -15,9 +15,10 @@ from gridfall.powerflow.topology import Indices, Pattern, Topology
 CAUSES: Final = ("initial", "source", "overload", "island", "surplus", "collapse")
 INITIAL, SOURCE, OVERLOAD, ISLAND, SURPLUS, COLLAPSE = range(len(CAUSES))
 
-TALLY_SIZE: Final = 7
-FAILED, LOST_MW, OPERATIONS, TIME_S, ISLANDS, COLLAPSE_MW, STEP = range(TALLY_SIZE)
-"""Places in the tally. COLLAPSE_MW is the load lost because an AC flow had no solution."""
+TALLY_SIZE: Final = 8
+FAILED, LOST_MW, OPERATIONS, TIME_S, ISLANDS, COLLAPSE_MW, STEP, UNSOLVED = range(TALLY_SIZE)
+"""Places in the tally. COLLAPSE_MW is the load lost because an AC flow had no solution, and UNSOLVED
+is 1 once any flow has had none, or only a collapsed one."""
 
 ELEMENT, CAUSE, IN_STEP, AMOUNT = range(4)
 """Columns of the log. AMOUNT is a line's flow as it tripped, or the load that a bus or unit took with it."""
@@ -133,6 +134,10 @@ def new_state(intact: Intact) -> State:
     return State(
         Factor(*factor), Supply(*supply), Record(*record), np.zeros(lines), own["heat"], solving, words
     )
+
+
+def as_words(intact: Intact) -> Ints:
+    return _in_one_block(intact._asdict())[0]
 
 
 def as_intact(state: State) -> Intact:

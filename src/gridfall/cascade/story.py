@@ -17,6 +17,7 @@ from gridfall.cascade.state import (
     OVERLOAD,
     STEP,
     TIME_S,
+    UNSOLVED,
     Intact,
     State,
     System,
@@ -25,6 +26,7 @@ from gridfall.catalog import GridCatalog
 from gridfall.contingency import Outages
 from gridfall.grid import Grid
 from gridfall.model import OBJECTIVES, Damage
+from gridfall.powerflow.limits import Limits
 from gridfall.results.cascade import Cascade, Event, Island, Step, VoltageViolation
 from gridfall.settings import OVERLOAD_MW, Settings
 
@@ -39,6 +41,7 @@ class Finished(Protocol):
     system: System
     intact: Intact
     limit_mw: Floats
+    limits: Limits
     total_mw: float
     warnings: tuple[str, ...]
 
@@ -56,6 +59,7 @@ def tell(model: Finished, outages: Outages, objective: int, damage: Damage) -> C
     record, catalog = model.state.record, model.catalog
     log, tallies = model.log, record.steps[: int(record.tally[STEP]) + 1]
     steps = _steps(model, log, tallies)
+    everything = (int(catalog.exists.sum()), model.total_mw)[objective]
     return Cascade(
         case=model.grid.name,
         model=model.name,
@@ -65,8 +69,9 @@ def tell(model: Finished, outages: Outages, objective: int, damage: Damage) -> C
         failed_entities=damage.entities,
         lost_mw=damage.mw,
         objective=OBJECTIVES[objective],
-        proven_worst=True,
-        upper_bound=damage.upper_bound,
+        proven_worst=not damage.is_estimate,
+        upper_bound=everything if damage.is_estimate else damage.upper_bound,
+        is_estimate=damage.is_estimate,
         events=tuple(_event(model, row, tallies) for row in log.tolist()),
         steps=steps,
         lost_generation_mw=steps[-1].lost_generation_mw,
@@ -137,7 +142,9 @@ def _warnings(model: Finished) -> list[str]:
             f"The AC power flow did not converge at full demand; {collapse_mw:,.1f} MW of the loss was shed "
             "for that reason, and is an estimate."
         )
-    if overloaded := int((np.abs(model.state.flow_mw) > model.limit_mw + OVERLOAD_MW).sum()):
+    elif model.state.record.tally[UNSOLVED]:
+        warnings.append("An AC power flow on the way had no sound solution, so the outcome is an estimate.")
+    if overloaded := int((np.abs(model.state.flow_mw) > model.limits.limit_mw + OVERLOAD_MW).sum()):
         warnings.append(
             f"Lines still overloaded at the end: {overloaded:,}; none would trip within "
             f"{model.settings.horizon:g} s (see --horizon)."

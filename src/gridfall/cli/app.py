@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import gridfall
-from gridfall.cli import inspect, pmu_sim, rank, report, screen, series, simulate, watch
+from gridfall.cli import assess, inspect, pmu_sim, rank, report, screen, series, simulate, watch
 
 app = typer.Typer(
     add_completion=False,
@@ -32,10 +32,11 @@ def _gridfall(
 ) -> None:
     """Which K outages would do a power grid the most damage, how the cascade would run, and how sure that is.
 
-    Try: gridfall rank case39 -k 2
+    Try: gridfall assess case39 -k 2
     """
 
 
+app.command("assess")(assess.command)
 app.command("rank")(rank.command)
 app.command("rank-series")(series.command)
 app.command("simulate")(simulate.command)

@@ -98,6 +98,10 @@ CASCADES = {
     "horizon": Annotated[
         float | None, flag("--horizon", "SECONDS", "dc, ac: how long a cascade is followed. Default: 900.")
     ],
+    "trip_above": Annotated[
+        float | None,
+        flag("--trip-above", "FACTOR", "dc, ac: relays act from this times the rating. Default: 1."),
+    ],
 }
 LONG_RUN = {
     "scheduler": Annotated[str | None, flag("--scheduler", "ADDRESS", "Run sweeps on this Dask cluster.")],

@@ -5,13 +5,14 @@ from __future__ import annotations
 import io
 import json
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import typer
 
 from gridfall.cli import INTERRUPTED, drop_output
 from gridfall.cli.files import format_by_ending
+from gridfall.results.wording import ESTIMATES, marked
 from gridfall.results.wording import counted as counted
 from gridfall.results.wording import megawatts as megawatts
 
@@ -21,8 +22,11 @@ if TYPE_CHECKING:
     from rich.text import Text
 
     from gridfall.results.base import Result
+    from gridfall.results.ranking import Check, Contingency
+    from gridfall.results.screening import ScreenedContingency
 
 Shown = TypeVar("Shown", bound="Result")
+_READABLE = 110
 
 
 def say(message: str) -> None:
@@ -54,8 +58,16 @@ def text(words: str, style: str = "") -> Text:
     return Text(printable(words), style=style)
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    """A heading that begins with ">" marks a column of numbers, and one with "~" a column that may wrap."""
+def prose(words: str, style: str = "") -> RenderableType:
+    """A paragraph, in lines that are short enough to read."""
+    from rich.constrain import Constrain
+
+    return Constrain(text(words, style), _READABLE)
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[str]], wrap: int | None = None) -> Table:
+    """A heading that begins with ">" marks a column of numbers, and one with "~" a column that may wrap,
+    and does beyond `wrap` characters."""
     from rich import box
     from rich.table import Table
 
@@ -63,7 +75,13 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     for heading in columns:
         mark = heading[:1]
         justify: Any = "right" if mark == ">" else "left"
-        shown.add_column(text(heading.lstrip(">~")), justify=justify, no_wrap=mark != "~", overflow="fold")
+        shown.add_column(
+            text(heading.lstrip(">~")),
+            justify=justify,
+            no_wrap=mark != "~",
+            overflow="fold",
+            max_width=wrap if mark == "~" else None,
+        )
     for row in rows:
         shown.add_row(*map(text, row))
     return shown
@@ -96,12 +114,13 @@ class Writer(Generic[Shown]):
         self.format = choice("format", format or format_by_ending(path, formats) or "table", formats)
         check_writable(self._path)
 
-    def write(self, result: Shown) -> None:
-        """Ends the command with 130 if the result was interrupted."""
+    def write(self, result: Shown, in_table: Sequence[str] = ()) -> None:
+        """Ends the command with 130 if the result was interrupted. The table shows some warnings itself."""
         from gridfall.io.output import write_whole
 
         for warning in getattr(result, "warnings", ()):
-            say(f"Warning: {warning}")
+            if warning not in in_table or self.format != "table":
+                say(f"Warning: {warning}")
         content = self._content(result)
         if self._path is not None:
             write_whole(self._path, content)
@@ -134,3 +153,21 @@ def rendered(parts: Iterable[RenderableType], *, terminal: bool) -> str:
         for part in parts:
             console.print(part)
     return "".join(f"{line.rstrip()}\n" for line in captured.get().splitlines())
+
+
+def check_cell(check: Check | None) -> str:
+    return marked(megawatts(check.lost_mw), check.is_estimate) if check else ""
+
+
+def damage_cells(row: Contingency | ScreenedContingency, objective: str | None) -> list[str]:
+    """The failed entities and the lost MW, marked where they are estimates or lower bounds."""
+    cells = ["" if row.failed_entities is None else f"{row.failed_entities:,}", megawatts(row.lost_mw)]
+    cells[objective == "mw"] += "+" * (row.proven_worst is False and not row.is_estimate)
+    return [marked(cell, row.is_estimate) for cell in cells]
+
+
+def footnotes(rows: Sequence[Contingency | ScreenedContingency]) -> Iterator[Text]:
+    if any(row.proven_worst is False and not row.is_estimate for row in rows):
+        yield text("+ marks a lower bound: another re-routing of the same outages may do more damage.")
+    if any(row.is_estimate or (row.check and row.check.is_estimate) for row in rows):
+        yield text(ESTIMATES)

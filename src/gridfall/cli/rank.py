@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import gridfall
 from gridfall.cli import options as flags
-from gridfall.cli.output import Writer, check_writable, megawatts, table, text
+from gridfall.cli.output import (
+    Writer,
+    check_cell,
+    check_writable,
+    damage_cells,
+    footnotes,
+    megawatts,
+    table,
+    text,
+)
 from gridfall.cli.progress import observed
 from gridfall.results.wording import command_line, damage_text
 
@@ -18,6 +27,9 @@ if TYPE_CHECKING:
     from gridfall.results.ranking import Ranking
 
 _LISTS = ("con", "matpower", "powsybl")
+_FAR_APART = 1.5
+_NOTABLE_PART = 0.01
+"""Two figures are far apart if one is that multiple of the other, and this part of all demand more."""
 STOPPED = {"time_limit": "Stopped at the time limit. ", "interrupt": "Interrupted. ", None: ""}
 
 
@@ -40,7 +52,8 @@ def command(
 
     asked = {name: options.pop(name) for name in flags.REQUEST | flags.LONG_RUN if name in options}
     again = command_line("rank", case, k=k, model="dc", kinds=asked.get("kinds"), **options)
-    writer: Writer[Ranking] = Writer(format, output, lambda ranking: view(ranking, again), _LISTS)
+    assess = command_line("assess", case, k=k, kinds=asked.get("kinds"), **options)
+    writer: Writer[Ranking] = Writer(format, output, lambda ranking: view(ranking, assess, again), _LISTS)
     check_writable(write_model)
     with observed():
         study = Study.of(case, options)
@@ -50,7 +63,7 @@ def command(
     writer.write(ranking)
 
 
-def view(ranking: Ranking, dc_command: str) -> Iterator[RenderableType]:
+def view(ranking: Ranking, assess_command: str, dc_command: str) -> Iterator[RenderableType]:
     sets = "single outages" if ranking.k == 1 else f"sets of up to {ranking.k} outages"
     measure = "lost MW" if ranking.objective == "mw" else "failed entities"
     yield text(f"{ranking.case}: {sets}, by {measure} under {ranking.model}", "bold")
@@ -60,12 +73,9 @@ def view(ranking: Ranking, dc_command: str) -> Iterator[RenderableType]:
     if ranking.contingencies:
         yield contingency_table(ranking)
         yield ""
-    if not all(row.proven_worst for row in ranking):
-        yield text("+ marks a lower bound: another re-routing of the same outages may do more damage.")
+    yield from footnotes(ranking.contingencies)
     yield text(STOPPED[ranking.stopped] + _verdict(ranking))
-    if alert := ranking.physics_alert:
-        loss = f"{' '.join(alert.outages)} loses {megawatts(alert.lost_mw)} MW"
-        yield text(f"Under DC power flow {loss}, much more than these. See: {dc_command}", "bold")
+    yield from _doubts(ranking, assess_command, dc_command)
     if any(element.as_outage + element.in_cascade > 1 for element in ranking.involved):
         yield ""
         yield text(f"Most often involved in the {ranking.involved_sets} most damaging sets found", "bold")
@@ -75,17 +85,39 @@ def view(ranking: Ranking, dc_command: str) -> Iterator[RenderableType]:
         )
 
 
+def _doubts(ranking: Ranking, assess_command: str, dc_command: str) -> Iterator[RenderableType]:
+    """Each figure that is compared is named with its model."""
+    checks = [(row.lost_mw, row.check) for row in ranking if row.check]
+    own_mw, check = checks[0] if checks else (0.0, None)
+    low_mw, high_mw = sorted((own_mw, check.lost_mw if check else own_mw))
+    is_far = high_mw > max(_FAR_APART * low_mw, low_mw + _NOTABLE_PART * ranking.total_mw)
+    if check and is_far:
+        yield text(
+            f"The models are far apart: the first set loses {megawatts(own_mw)} MW under {ranking.model}, "
+            f"and {check_cell(check)} MW under {check.model}.",
+            "bold",
+        )
+    if alert := ranking.physics_alert:
+        most_mw = max((own.lost_mw for _, own in checks if own.model == "dc"), default=None)
+        listed = "much more than any listed set does under dc" + (
+            f" ({megawatts(most_mw)} MW)" if most_mw else ""
+        )
+        yield text(
+            f"Under dc, {' '.join(alert.outages)} loses {megawatts(alert.lost_mw)} MW, {listed}.", "bold"
+        )
+        yield text(f"For the worst single runs under dc: {dc_command}")
+    if alert or is_far:
+        yield text(f"For what would hurt most, and how sure that is: {assess_command}")
+
+
 def contingency_table(ranking: Ranking) -> Table:
     checks = {row.check.model for row in ranking if row.check}
     columns = [">#", "Outages", "~", ">Failed", *([">Lost MW"] if ranking.total_mw else [])]
     columns += [f">Lost MW, {model}" for model in checks]
-    marked = not all(row.proven_worst for row in ranking)
     rows = []
     for place, row in enumerate(ranking, 1):
-        figures = [f"{row.failed_entities:,}", *([megawatts(row.lost_mw)] if ranking.total_mw else [])]
-        if marked and not row.proven_worst:
-            figures[ranking.objective == "mw"] += "+"
-        figures += [megawatts(row.check.lost_mw if row.check else None) for _ in checks]
+        figures = damage_cells(row, ranking.objective)[: 2 if ranking.total_mw else 1]
+        figures += [check_cell(row.check) for _ in checks]
         first, *others = zip(row.outages, row.labels, strict=True)
         rows += [(str(place), *first, *figures), *(("", *other) for other in others)]
     return table(columns, rows)
@@ -99,6 +131,8 @@ def _verdict(ranking: Ranking) -> str:
             if ranking
             else "Proven: no set does any damage."
         )
+    if ranking and ranking[0].is_estimate:
+        return "Not proven: the first figure is an estimate."
     found = "Not proven" if ranking else "No set that does damage was found, but that is not proven"
     advice = "" if ranking.method in ("exact", "mip") else " For a proof, try --method exact."
     return f"{found}: the worst set can cost up to {bound}.{advice}"

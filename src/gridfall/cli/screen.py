@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import gridfall
 from gridfall.cli import options as flags
-from gridfall.cli.output import Writer, table, text
+from gridfall.cli.output import Writer, check_cell, damage_cells, footnotes, table, text
 from gridfall.cli.progress import observed
 from gridfall.cli.rank import STOPPED
 from gridfall.results.wording import counted, megawatts
@@ -69,13 +69,11 @@ def view(screening: Screening) -> Iterator[RenderableType]:
         yield ""
     if len(shown) < len(screening):
         yield text(f"The table has the {len(shown):,} most serious, in their order; --format csv has all.")
-    if any(row.proven_worst is False for row in shown):
-        yield text("+ marks a lower bound: another re-routing of the same outages may do more damage.")
-    if doubted := [
-        row.check for row in screening if row.status == "secure" and row.check and row.check.lost_mw > 0.05
-    ]:
+    yield from footnotes(shown)
+    if doubted := [row.check for row in screening if row.check and row.check_disagrees]:
         yield text(
-            f"Secure under {screening.model}, but losing load under {doubted[0].model}: {len(doubted):,}."
+            f"? marks the {len(doubted):,} that are secure under {screening.model}, "
+            f"but not under {doubted[0].model}."
         )
     statuses = Counter(row.status for row in screening)
     totals = ", ".join(f"{status} {statuses[status]:,}" for status in STATUSES if statuses[status])
@@ -127,7 +125,7 @@ def _shown(screening: Screening) -> list[ScreenedContingency]:
     notable = [
         place
         for place, row in enumerate(screening)
-        if row.status not in ("secure", "not_run") or (row.check and row.check.lost_mw > 0)
+        if row.status not in ("secure", "not_run") or row.check_disagrees
     ]
     return [screening[place] for place in sorted(sorted(notable, key=seriousness, reverse=True)[:_ROWS])]
 
@@ -137,18 +135,14 @@ def _cells(screening: Screening, row: ScreenedContingency, check: str) -> dict[s
     from gridfall.grid import few
 
     outages = " ".join(row.outages)
-    figures = {
-        "entities": "" if row.failed_entities is None else f"{row.failed_entities:,}",
-        "mw": megawatts(row.lost_mw) if screening.total_mw else "",
-    }
-    figures[screening.objective] += "+" * (row.proven_worst is False)
+    failed, lost = damage_cells(row, screening.objective)
     return {
         "Name": row.name,
         "~Outages": " | ".join(filter(None, row.labels)) if outages == row.name else outages,
-        "Status": row.status,
-        ">Failed": figures["entities"],
-        ">Lost MW": figures["mw"],
-        f">Lost MW, {check}": megawatts(row.check.lost_mw if row.check else None),
+        "Status": row.status + "?" * row.check_disagrees,
+        ">Failed": failed,
+        ">Lost MW": lost if screening.total_mw else "",
+        f">Lost MW, {check}": check_cell(row.check),
         "~First overloads": few([f"{o.entity} {_loading(o.flow_mw, o.limit_mw)}" for o in row.overloads], 2),
         "~Cascade": few(row.cascade, 3),
         "~Voltages": few([f"{v.bus} {v.vm_pu:.3f}" for v in row.voltage_violations], 2),

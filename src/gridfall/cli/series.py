@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import gridfall
 from gridfall.cli import options as flags
-from gridfall.cli.output import Writer, counted, megawatts, table, text
+from gridfall.cli.output import Writer, check_cell, counted, damage_cells, footnotes, megawatts, table, text
 from gridfall.cli.progress import observed
 from gridfall.cli.rank import STOPPED
-from gridfall.results.wording import damage_text
+from gridfall.results.wording import damage_text, marked
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -70,8 +70,7 @@ def view(series: Series) -> Iterator[RenderableType]:
     yield from ("", text("The first of each list, over time", "bold"))
     yield from _over_time(series)
     yield ""
-    if not all(peak.proven_worst for peak in series):
-        yield text("+ marks a lower bound: another re-routing of the same outages may do more damage.")
+    yield from footnotes(series.contingencies)
     yield text(STOPPED[series.stopped] + _verdict(series))
 
 
@@ -88,9 +87,7 @@ def _peak_table(series: Series) -> Table:
     ]
     rows = []
     for place, peak in enumerate(series, 1):
-        figures = [f"{peak.failed_entities:,}", megawatts(peak.lost_mw)]
-        figures[series.objective == "mw"] += "" if peak.proven_worst else "+"
-        figures += [megawatts(peak.check.lost_mw if peak.check else None) for _ in checks]
+        figures = damage_cells(peak, series.objective) + [check_cell(peak.check) for _ in checks]
         first, *others = zip(peak.outages, peak.labels, strict=True)
         rows += [(str(place), *first, peak.time, *figures), *(("", *other) for other in others)]
     return table(columns, rows)
@@ -111,7 +108,12 @@ def _spell_row(spell: list[OperatingPoint]) -> tuple[str, ...]:
     if not first.outages:
         return (*times, _WITHOUT_SET[first.status])
     failed, lost_mw = max(p.failed_entities or 0 for p in spell), max(p.lost_mw or 0.0 for p in spell)
-    return (*times, " ".join(first.outages), f"{failed:,}", megawatts(lost_mw))
+    is_estimate = any(point.is_estimate for point in spell)
+    return (
+        *times,
+        " ".join(first.outages),
+        *(marked(f, is_estimate) for f in (f"{failed:,}", megawatts(lost_mw))),
+    )
 
 
 def _verdict(series: Series) -> str:

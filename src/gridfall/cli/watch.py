@@ -14,7 +14,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import gridfall
 from gridfall.cli import options as flags
-from gridfall.cli.output import Writer, counted, megawatts, put, rendered, say, table, text
+from gridfall.cli.output import (
+    Writer,
+    counted,
+    footnotes,
+    megawatts,
+    put,
+    rendered,
+    say,
+    table,
+    text,
+)
 from gridfall.cli.rank import contingency_table
 from gridfall.errors import InputError
 
@@ -166,6 +176,7 @@ def view(
     yield text("; ".join([*facts, f"method {ranking.method}"]))
     yield ""
     yield contingency_table(ranking) if ranking.contingencies else text("No set that does damage was found.")
+    yield from footnotes(ranking.contingencies)
     if recent := list(_changes(update) if changes is None else changes):
         yield ""
         yield text("Changes", "bold")

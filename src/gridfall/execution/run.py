@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
 from itertools import takewhile
@@ -123,6 +124,18 @@ class Run:
     def part(self, seconds: float) -> Run:
         """For one stage of the work: it may run out of its own time without stopping this run."""
         return Run(min(seconds, self.seconds_left), self._progress, self._stop)
+
+    @contextmanager
+    def hurried(self, part: float) -> Iterator[None]:
+        """A stage that must end when this part of the time left has passed. The work then goes on, but
+        without the checkpoint if the stage was cut short: what follows rests on unfinished work."""
+        deadline, self._deadline = self._deadline, time.monotonic() + part * self.seconds_left
+        try:
+            yield
+        finally:
+            self._deadline = deadline
+            if self.stopped == "time_limit":
+                self.stopped = self.checkpoint = None
 
     def untimed(self) -> Run:
         """For work that is owed even after the time limit. An interrupt still stops it."""

@@ -112,7 +112,7 @@ class _Prover:
         goal, excluded = self._goal, set[Outages]()
         while goal.top > 1 and not self._run.should_stop():
             self._run.report("Proving the rest of the list", goal.k / (goal.k + 1))
-            listed = self._ledger.leaders(goal.top)
+            listed = self._ledger.leaders(goal.top, whole=True)
             target = (listed[-1][1][goal.objective] if len(listed) == goal.top else 0.0) + self._step
             if target > self._all:
                 return True

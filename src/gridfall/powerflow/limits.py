@@ -42,6 +42,12 @@ def limits_at(rating_mw: Floats, flow_mw: Floats, in_service: Bools, settings: S
     return Limits(limit_mw, rating_mw, unrated, violated)
 
 
+def trip_limits_mw(limits: Limits, settings: Settings) -> Floats:
+    """Where the relays act. A line that is overloaded already keeps at least the limit that it runs with."""
+    raised_mw = np.maximum(settings.trip_above * limits.rating_mw, limits.limit_mw)
+    return np.where(limits.violated, raised_mw, settings.trip_above * limits.limit_mw)
+
+
 def limit_warnings(limits: Limits, line_count: int, settings: Settings) -> tuple[str, ...]:
     warnings = []
     if unrated := int(limits.unrated.sum()):

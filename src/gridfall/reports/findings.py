@@ -28,6 +28,7 @@ class Worst(NamedTuple):
     failed_entities: int
     lost_mw: float
     proven: bool
+    is_estimate: bool = False
 
 
 class Source(NamedTuple):

@@ -84,11 +84,13 @@ class Cascade(Result):
     lost_mw: float
     objective: str
     proven_worst: bool
-    """No re-routing does more damage. Always true under logic, dc and ac, which leave no choice."""
+    """No re-routing does more damage. Under logic, dc and ac it is true unless this is an estimate."""
     upper_bound: float
     """On the damage of any re-routing, in the objective's unit."""
     stopped: str | None = None
     """time_limit or interrupt, if the proof was cut short."""
+    is_estimate: bool = False
+    """Under ac, a power flow on the way did not converge."""
     events: tuple[Event, ...]
     steps: tuple[Step, ...]
     reroutes: tuple[Reroute, ...] = ()
@@ -107,4 +109,5 @@ class Cascade(Result):
         return self._plot(self, path)
 
     def _table(self) -> Table:
-        return tuple(f.name for f in fields(Event)), [astuple(event) for event in self.events]
+        columns = (*(f.name for f in fields(Event)), "is_estimate")
+        return columns, [(*astuple(event), self.is_estimate) for event in self.events]

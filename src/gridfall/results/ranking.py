@@ -16,6 +16,7 @@ class Check(Record):
 
     model: str
     lost_mw: float
+    is_estimate: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,8 @@ class Contingency(Record):
     """No re-routing makes these outages do more damage."""
     upper_bound: float
     check: Check | None = None
+    is_estimate: bool = False
+    """Under ac, a power flow on the way did not converge."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,7 @@ class Ranking(Result):
     def _table(self) -> Table:
         columns = (
             *("name", "outages", "failed_entities", "lost_mw", "proven_worst", "upper_bound"),
-            *("check_model", "check_lost_mw", "labels"),
+            *("check_model", "check_lost_mw", "labels", "is_estimate", "check_is_estimate"),
         )
         return columns, [
             (
@@ -120,6 +123,8 @@ class Ranking(Result):
                 row.check.model if row.check else None,
                 row.check.lost_mw if row.check else None,
                 " | ".join(row.labels) if any(row.labels) else "",
+                row.is_estimate,
+                row.check.is_estimate if row.check else None,
             )
             for place, row in enumerate(self.contingencies, 1)
         ]

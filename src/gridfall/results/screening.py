@@ -45,6 +45,10 @@ class ScreenedContingency(Record):
     """Under ac, before anything has tripped: the buses that were within that limit in the intact grid."""
     message: str | None = None
     """Why it is invalid, or what else to know of it."""
+    is_estimate: bool = False
+    """Under ac, a power flow on the way did not converge."""
+    check_disagrees: bool = False
+    """It is secure under the model, but not under the check."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +82,7 @@ class Screening(Result):
         columns = (
             *("name", "outages", "status", "failed_entities", "lost_mw", "proven_worst", "upper_bound"),
             *("check_model", "check_lost_mw", "overloads", "worst_flow_mw", "worst_limit_mw"),
-            *("cascade", "voltage_violations", "labels", "message"),
+            *("cascade", "voltage_violations", "labels", "message", "is_estimate", "check_is_estimate"),
         )
         return columns, [
             (
@@ -91,6 +95,8 @@ class Screening(Result):
                 " ".join(violation.bus for violation in row.voltage_violations),
                 " | ".join(row.labels) if any(row.labels) else "",
                 row.message or "",
+                row.is_estimate,
+                row.check.is_estimate if row.check else None,
             )
             for row in self.contingencies
         ]

@@ -29,6 +29,7 @@ class OperatingPoint(Record):
     outages: tuple[str, ...] = ()
     failed_entities: int | None = None
     lost_mw: float | None = None
+    is_estimate: bool = False
     proven_optimal: bool = False
     warnings: tuple[str, ...] = ()
     """Those that not all points share."""
@@ -66,7 +67,7 @@ class Series(Result):
     def _table(self) -> Table:
         columns = (
             *("name", "outages", "time", "failed_entities", "lost_mw", "proven_worst"),
-            *("check_model", "check_lost_mw", "times_first"),
+            *("check_model", "check_lost_mw", "times_first", "is_estimate", "check_is_estimate"),
         )
         return columns, [
             (
@@ -74,6 +75,8 @@ class Series(Result):
                 *(peak.failed_entities, peak.lost_mw, peak.proven_worst),
                 *((peak.check.model, peak.check.lost_mw) if peak.check else (None, None)),
                 len(peak.first_at),
+                peak.is_estimate,
+                peak.check.is_estimate if peak.check else None,
             )
             for place, peak in enumerate(self, 1)
         ]

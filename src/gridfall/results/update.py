@@ -10,7 +10,16 @@ from gridfall.results.inspection import Loading
 from gridfall.results.ranking import Contingency, Ranking
 
 _OWN_COLUMNS = ("time", "stale", "observed", "rank")
-_LIST_COLUMNS = ("outages", "failed_entities", "lost_mw", "proven_worst", "check_lost_mw", "labels")
+_LIST_COLUMNS = (
+    "outages",
+    "failed_entities",
+    "lost_mw",
+    "proven_worst",
+    "check_lost_mw",
+    "labels",
+    "is_estimate",
+    "check_is_estimate",
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import shlex
+from collections.abc import Sequence
 from typing import Any, Final
 
 CAUSES: Final = {
@@ -35,3 +37,42 @@ def command_line(command: str, case: str, k: int, **options: Any) -> str:
             text = ",".join(value) if isinstance(value, tuple) else str(value)
             words += [f"--{name.replace('_', '-')}", *([] if value is True else [text])]
     return shlex.join(words)
+
+
+ESTIMATES: Final = "~ marks an estimate: an AC power flow on the way did not converge."
+
+
+def marked(figure: str, is_estimate: bool) -> str:
+    return f"~{figure}" if is_estimate and figure else figure
+
+
+def whole_mw(value: float) -> str:
+    """An estimate has no decimals, unless it is small."""
+    return f"{value:,.0f}" if value >= 9.95 or value < 0.05 else f"{value:.1f}"
+
+
+def named(identifier: str, label: str) -> str:
+    """As an engineer would say it: what the element is and its names, then its identifier."""
+    kind, _, number = identifier.partition(":")
+    words = " ".join(label.split())
+    if kind == "line" and words:
+        ends, _, rest = words.partition(", ")
+        has_name = bool(rest) and not re.fullmatch(r"[\d./]+ kV", rest)
+        return (
+            f"{rest} ({identifier})"
+            if has_name
+            else f"branch {', '.join(filter(None, (ends, rest)))} ({identifier})"
+        )
+    if kind == "bus" and (not words or re.fullmatch(r"[\d./]+ kV", words)):
+        return f"bus {', '.join(filter(None, (number, words)))} ({identifier})"
+    if kind == "gen" and words.startswith("at bus"):
+        words = f"the unit {words}"
+    return f"{'bus ' * (kind == 'bus')}{words} ({identifier})" if words else identifier
+
+
+def joined(parts: Sequence[str]) -> str:
+    return " and ".join(parts) if len(parts) < 3 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+
+
+def seconds(value: float) -> str:
+    return f"{value:.1f} s" if value < 9.95 else f"{value:.0f} s" if value < 120 else f"{value / 60:.0f} min"

@@ -14,7 +14,7 @@ from gridfall.execution.run import Run
 from gridfall.model import MW_TOLERANCE, Damage, Model
 from gridfall.search.exhaustive import affordable_size, score_all, score_singles
 from gridfall.search.goal import Found, Goal
-from gridfall.search.ledger import Ledger, Valued
+from gridfall.search.ledger import BREADTH, Ledger, Valued
 from gridfall.search.subsets import set_count
 
 _SETTLE_ALL = 300
@@ -47,13 +47,13 @@ def search(
     return search_in(Ledger(model, goal, run), list(seeds), guide)
 
 
-def search_in(ledger: Ledger, seeds: list[Outages], guide: Guide) -> Found:
-    """The same, for a caller that goes on with the ledger."""
+def search_in(ledger: Ledger, seeds: list[Outages], guide: Guide, singles: Floats | None = None) -> Found:
+    """The same, for a caller that goes on with the ledger. It may have scored all `singles` already."""
     model, goal, run = ledger.model, ledger.goal, ledger.run
-    rivals, owed = seeds[: goal.k], max(goal.k, goal.top)
+    rivals, owed = seeds[: goal.k], max(goal.k, BREADTH)
     ledger.add(seeds[:owed], run=Run())
     ledger.add(seeds[owed:])
-    singles = score_singles(ledger)
+    singles = score_singles(ledger) if singles is None else singles
     size = affordable_size(ledger, goal.effort_us)
     blocks: dict[int, Valued] = {}
     if size < goal.k:
@@ -102,7 +102,7 @@ class _Beam:
                 if not self._spent(width):
                     self._grow(size, width)
             self._swap(width)
-            before, listed = listed, self._ledger.leaders(self._goal.top)
+            before, listed = listed, self._ledger.leaders(BREADTH)
             idle = idle + 1 if listed == before else 0
             width *= 2
 

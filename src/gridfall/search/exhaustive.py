@@ -52,5 +52,7 @@ def score_all(ledger: Ledger, singles: Floats, size: int) -> float | None:
     values = [own[:, objective] for own in scores]
     for sets, own, floor in zip(rows, scores, best_of_subsets(rows, values), strict=True):
         gains = own[:, objective] > floor + MW_TOLERANCE
+        if size == ledger.goal.k and sets.shape[1] > 1:
+            ledger.forget(sets.shape[1])
         ledger.note(candidates[sets[gains]], own[gains])
     return max(float(own.max()) for own in values)

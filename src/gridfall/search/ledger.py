@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import TypeAlias
 
@@ -12,19 +12,25 @@ import numpy as np
 from gridfall.arrays import Floats, Ints
 from gridfall.contingency import Outages, as_outages, as_rows
 from gridfall.execution.run import Run, core_count, map_all
-from gridfall.model import ENTITIES, MW, MW_TOLERANCE, WORK, Damage, Model, everything
+from gridfall.model import ENTITIES, ESTIMATE, MW, MW_TOLERANCE, WORK, Damage, Model, everything
 from gridfall.search.goal import Found, Goal
 
 Valued: TypeAlias = tuple[Ints, Floats]
 """Sets of one size as rows, and a value under the objective for each."""
 
-_KEPT = 4000
-"""Of each size, beyond four for each place in the list."""
+BREADTH = 10
+"""A search always works on a list of this length, so that the length asked for cannot change its course."""
+_KEPT = 4040
+"""A search sees that many sets of each size. A longer list has four more kept for each place."""
 _BLOCK_US = 30_000
 _ALL_SUBSETS_UP_TO = 7
 """A larger set is compared only with its single members and the sets that lack one member."""
 DAMAGING = 30
 """How many of the worst sets are counted for the elements that they share."""
+_UNPROVEN = (
+    "Every set was tried, but the AC power flow of some did not converge. Their losses are estimates, "
+    "so the list is not proven."
+)
 
 
 def order_key(outages: Outages, damage: Sequence[float], objective: int) -> tuple[float, float, int, Outages]:
@@ -74,6 +80,8 @@ class Ledger:
         self.work_us = 0.0
         self.is_complete = False
         """Whether every set of up to k has been scored."""
+        self.met_estimate = False
+        """Whether any score rests on a power flow that did not converge. Then nothing is proven."""
         self._mean_us: dict[int, float] = {}
         self._kept: dict[int, tuple[Ints, Floats]] = {}
         self._scored: dict[Outages, Damage] = {}
@@ -91,7 +99,8 @@ class Ledger:
         blocks = (np.ascontiguousarray(rows[at : at + block]) for at in range(0, len(rows), block))
         parts = [np.zeros((0, 3))]
         for part in run.map(lambda sets: self.model.score(sets, self.goal.objective), blocks):
-            parts.append(part)
+            self.met_estimate |= bool(part[:, ESTIMATE:].any())
+            parts.append(part[:, :ESTIMATE])
             if title:
                 run.report(title, (len(parts) - 1) * block / len(rows))
         scores = np.concatenate(parts)
@@ -102,8 +111,8 @@ class Ledger:
 
     def note(self, rows: Ints, scores: Floats) -> None:
         """Keep the worst of these ascending rows, which are all of one size."""
-        size, objective = rows.shape[1], self.goal.objective
-        room = _KEPT + 4 * self.goal.top
+        size, objective, scores = rows.shape[1], self.goal.objective, scores[:, :ESTIMATE]
+        room = _KEPT + 4 * max(self.goal.top - BREADTH, 0)
         if size in self._kept:
             rows, scores = (
                 np.concatenate(pair) for pair in zip(self._kept[size], (rows, scores), strict=True)
@@ -117,6 +126,10 @@ class Ledger:
         fresh[1:] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1)
         order = order[fresh][:room]
         self._kept[size] = rows[order], scores[order]
+
+    def forget(self, size: int) -> None:
+        """Before all the sets of a size that matter are noted: others could crowd them out."""
+        self._kept.pop(size, None)
 
     def add(self, sets: Iterable[Outages], run: Run | None = None) -> dict[int, Valued]:
         """Score and keep sets of any sizes. Returns them by size, as `best` does."""
@@ -135,32 +148,48 @@ class Ledger:
     def best(self, size: int, count: int) -> Valued:
         """The worst sets of that size, worst first, and their values under the objective."""
         rows, scores = self._kept.get(size, (np.zeros((0, size), dtype=np.int64), np.zeros((0, 3))))
-        return rows[:count], scores[:count, self.goal.objective]
+        return rows[: min(count, _KEPT)], scores[: min(count, _KEPT), self.goal.objective]
 
-    def leaders(self, count: int) -> list[tuple[Outages, Damage]]:
-        """By their scores, the worst sets that no proper subset matches."""
-        depth = 8 * count + 100
-        sets = []
+    def kept(self) -> Iterator[tuple[Outages, float, float]]:
+        """Every set that is kept, with its value under the objective and its work."""
         for rows, scores in self._kept.values():
-            for row, score in zip(rows[:depth], scores[:depth], strict=True):
-                sets.append(as_outages(row))
-                self._scored[sets[-1]] = self._as_damage(score)
-        return sift(sets, self._scores_of, self.goal.objective, count)
+            values, work_us = scores[:, self.goal.objective].tolist(), scores[:, WORK].tolist()
+            yield from zip(map(tuple, rows.tolist()), values, work_us, strict=True)
+
+    def leaders(self, count: int, *, whole: bool = False) -> list[tuple[Outages, Damage]]:
+        """By their scores, the worst sets that no proper subset matches.
+
+        A search looks only so deep. For the `whole` truth, the kept sets are read until none can be missing.
+        """
+        depth, objective = 8 * min(count, DAMAGING) + 100 + count * whole, self.goal.objective
+        while True:
+            sets, unread = [], 0.0
+            for rows, scores in self._kept.values():
+                for row, score in zip(rows[:depth], scores[:depth], strict=True):
+                    sets.append(as_outages(row))
+                    self._scored[sets[-1]] = self._as_damage(score)
+                unread = max(unread, scores[depth : depth + 1, objective].max(initial=0.0))
+            leaders = sift(sets, self._scores_of, objective, count)
+            last = leaders[-1][1][objective] if len(leaders) == count else 0.0
+            if not whole or unread <= MW_TOLERANCE or unread < last - MW_TOLERANCE:
+                return leaders
+            depth *= 4
 
     def found(self, upper_bound: float | None = None, also: Sequence[Outages] = ()) -> Found:
         """The list. Where scores are not final, the leaders and `also` are settled for it."""
         top, objective = self.goal.top, self.goal.objective
         wanted = top if self.run.stopped else max(top, DAMAGING)
-        ranked = self.leaders(wanted)
+        ranked = self.leaders(wanted, whole=True)
         sets = [outages for outages, _ in ranked]
         if self.model.score_is_final:
             ranked = list(zip(sets[:top], self.settled(sets[:top]), strict=True))
         else:
             ranked = sift([*sets, *also], self.settled, objective, top)
         damaging = list(dict.fromkeys([outages for outages, _ in ranked] + sets))[: max(top, DAMAGING)]
-        bound = everything(self.model, objective) if upper_bound is None else upper_bound
+        bound = everything(self.model, objective) if upper_bound is None or self.met_estimate else upper_bound
+        warnings = (_UNPROVEN,) if self.met_estimate and upper_bound is not None else ()
         by_size = [as_outages(row) for size in sorted(self._kept) for row in self.best(size, 1)[0]]
-        return Found(ranked, bound, damaging, by_size=by_size)
+        return Found(ranked, bound, damaging, warnings, by_size=by_size)
 
     def settled(self, sets: list[Outages]) -> list[Damage]:
         """What `simulate` reports for each. It goes on when the run is stopped, as a list needs it."""

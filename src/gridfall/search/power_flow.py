@@ -21,7 +21,7 @@ from gridfall.search.beam import Guide, search
 from gridfall.search.exhaustive import affordable_size, score_all, score_singles
 from gridfall.search.goal import Found, Goal
 from gridfall.search.growth import grow_sets
-from gridfall.search.ledger import DAMAGING, Ledger
+from gridfall.search.ledger import BREADTH, DAMAGING, Ledger
 from gridfall.search.random_chemistry import random_chemistry
 from gridfall.search.sensitivities import heaviest_first, likely_partners
 from gridfall.security.pairs import SCREEN_US, PairGoal, all_pairs
@@ -76,6 +76,9 @@ def _all_up_to_pairs(model: PowerFlowModel, ledger: Ledger) -> Found:
     pairs = all_pairs(
         model, PairGoal(goal.candidates, goal.objective, max(goal.top, DAMAGING)), singles, ledger.run
     )
+    ledger.met_estimate |= pairs.has_estimates
+    if pairs.complete:
+        ledger.forget(2)
     ledger.note(pairs.rows, pairs.scores)
     return ledger.found(max(largest, pairs.largest) if pairs.complete else None)
 
@@ -94,7 +97,7 @@ def _by_brute_force(model: PowerFlowModel, goal: Goal, run: Run, found: Found) -
 
 
 def _search_dc(model: DcModel, goal: Goal, run: Run, seeds: Seeds) -> Found:
-    pool = _pair_pool(model, goal, run) if goal.k > 1 else goal.candidates[:0]
+    pool = pair_pool(model, goal, run) if goal.k > 1 else goal.candidates[:0]
     if goal.k == 2 and len(pool) == len(goal.candidates):
         return _prove_pairs(model, goal, run)
     ledger = Ledger(model, goal, run)
@@ -104,14 +107,14 @@ def _search_dc(model: DcModel, goal: Goal, run: Run, seeds: Seeds) -> Found:
         if len(singles := ledger.score(pool[:, None])) == len(pool) > 1:
             pairs = all_pairs(model, PairGoal(pool, goal.objective, _KEPT_SEEDS), singles, run)
             ledger.note(pairs.rows, pairs.scores)
-    leaders = [outages for outages, _ in ledger.leaders(goal.top)]
+    leaders = [outages for outages, _ in ledger.leaders(BREADTH)]
     kept = [as_outages(row) for size in range(goal.k) for row in ledger.best(size + 1, _KEPT_SEEDS)[0]]
     return _beam(model, goal, run, leaders + kept)
 
 
 def _search_ac(model: AcModel, goal: Goal, run: Run, seeds: Seeds) -> Found:
     """The finalists under dc are scored again, and the beam goes on from them: a collapse shows only here."""
-    finalists = _search_dc(model.linear, replace(goal, top=max(goal.top, _FINALISTS)), run, seeds)
+    finalists = _search_dc(model.linear, replace(goal, top=_FINALISTS), run, seeds)
     return _beam(model, goal, run, [outages for outages, _ in finalists.ranked])
 
 
@@ -132,12 +135,12 @@ def _beam(model: DcModel | AcModel, goal: Goal, run: Run, seeds: list[Outages]) 
     return found._replace(upper_bound=everything(model, goal.objective), warnings=(warning,))
 
 
-def _pair_pool(model: DcModel, goal: Goal, run: Run) -> Ints:
+def pair_pool(model: DcModel, goal: Goal, run: Run, cheap_us: float | None = None) -> Ints:
     """As many of the heaviest candidates as can be tried in all pairs, going by a sample of those pairs."""
     heavy, random = heaviest_first(model, goal.candidates), np.random.default_rng(goal.seed)
     samples = int(np.clip(_SAMPLE_EFFORT * goal.effort_us / model.calm_us, 50, 2000))
-    budget_us = _PAIR_EFFORT * goal.effort_us
-    count = min(len(heavy), int(np.sqrt(2 * _CHEAP_US / SCREEN_US)))
+    budget_us, cheap_us = _PAIR_EFFORT * goal.effort_us, _CHEAP_US if cheap_us is None else cheap_us
+    count = min(len(heavy), int(np.sqrt(2 * cheap_us / SCREEN_US)))
     has_unit = np.zeros(len(model.catalog), np.bool_)
     has_unit[model.grid.generators.bus_index] = has_unit[model.catalog.first_generator :] = True
     while count > 1 and not run.should_stop():
@@ -145,7 +148,7 @@ def _pair_pool(model: DcModel, goal: Goal, run: Run) -> Ints:
         tallies = np.concatenate([*Run().map(model.tallies, np.array_split(sample, 16))])
         risky = (tallies[:, STEP] > 0) | has_unit[sample].all(axis=1)
         pair_us = SCREEN_US + model.calm_us / 100 + as_scores(tallies)[risky, WORK].sum() / samples
-        if count**2 / 2 * pair_us <= (_CHEAP_US if count == len(heavy) else budget_us):
+        if count**2 / 2 * pair_us <= (cheap_us if count == len(heavy) else budget_us):
             break
         count = int(0.9 * min(np.sqrt(2 * budget_us / pair_us), count))
     return np.sort(heavy[:count])

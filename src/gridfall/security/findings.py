@@ -9,7 +9,7 @@ import numpy as np
 
 from gridfall.arrays import Floats
 from gridfall.cascade.model import PowerFlowModel
-from gridfall.cascade.state import COLLAPSE_MW, FAILED, LOST_MW
+from gridfall.cascade.state import COLLAPSE_MW, FAILED, LOST_MW, UNSOLVED
 from gridfall.contingency import Outages, as_rows
 from gridfall.execution.run import abandon_if_stopped
 from gridfall.settings import OVERLOAD_MW
@@ -28,9 +28,10 @@ def power_flow_findings(
 ) -> list[list[Finding]]:
     """All first flows are solved together. A cascade runs only where one of them is an overload."""
     tallies, first = model.first_state(as_rows(sets))
-    lines = len(model.limit_mw)
+    limit_mw = model.limits.limit_mw
+    lines = len(limit_mw)
     size_mw = np.abs(first[:, :lines])
-    over = size_mw > model.limit_mw + OVERLOAD_MW
+    over = size_mw > limit_mw + OVERLOAD_MW
     findings = []
     for case in range(len(sets)):
         own, tally = _voltages(model, first[case, lines:]), tallies[case]
@@ -38,12 +39,11 @@ def power_flow_findings(
             abandon_if_stopped()
             first_line = model.catalog.first_line
             own += [
-                (OVERLOADED, first_line + m, size_mw[case, m], model.limit_mw[m])
-                for m in over[case].nonzero()[0]
+                (OVERLOADED, first_line + m, size_mw[case, m], limit_mw[m]) for m in over[case].nonzero()[0]
             ]
             own += [(TRIPPED, element, 0, 0) for element in model.casualties(sets[case], objective)]
             tally = model.state.record.tally
-        if tally[COLLAPSE_MW] > 0:
+        if tally[UNSOLVED]:
             own.append((COLLAPSED, tally[COLLAPSE_MW], 0, 0))
         damage = tally[FAILED], tally[LOST_MW]
         findings.append([(DAMAGE, *damage, damage[objective]), *own])

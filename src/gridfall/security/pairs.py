@@ -12,7 +12,7 @@ from gridfall.cascade.dc_model import DcModel
 from gridfall.cascade.model import BLACKOUT_PART, PowerFlowModel, as_scores
 from gridfall.cascade.state import TALLY_SIZE
 from gridfall.execution.run import Run, abandon_if_stopped
-from gridfall.model import ENTITIES, MW, MW_TOLERANCE, WORK
+from gridfall.model import ENTITIES, ESTIMATE, MW, MW_TOLERANCE, WORK
 from gridfall.security.flow_columns import new_flow_columns
 from gridfall.security.linear_outages import NO_LINEAR_OUTAGES, LinearOutages, find_linear_outages
 from gridfall.security.pair_screen import OWN_COLUMNS, Tile, screen_pairs
@@ -54,6 +54,7 @@ class Pairs(NamedTuple):
     cascaded: int
     """The number of pairs that the screen could not clear."""
     complete: bool
+    has_estimates: bool
 
 
 class PairSweep:
@@ -97,13 +98,15 @@ class PairSweep:
                 yield Block(range(rows[0], rows[-1] + 1), seconds)
 
     def run(self, block: int) -> Floats:
-        """Rows of two elements and their score, after one row of `largest`, `large` and `cascaded`."""
+        """Rows of two elements and their score, after one row of `largest`, `large`, `cascaded`, and
+        the number of estimates plus one."""
         firsts, seconds = (np.array(places) for places in self.blocks[block])
         wanted = firsts[:, None] < seconds
         damage, risky = self.screen(firsts, seconds, wanted)
         first, second = np.nonzero(risky)
         sets = np.column_stack((self.order[firsts[first]], self.order[seconds[second]]))
-        damage[first, second] = self._score(sets)[:, :WORK]
+        scores = self._score(sets)
+        damage[first, second] = scores[:, :WORK]
 
         value, alone = damage[..., self._objective], self._singles[:, self._objective]
         first, second = np.nonzero(
@@ -112,12 +115,12 @@ class PairSweep:
         pairs = np.sort(np.column_stack((self.order[firsts[first]], self.order[seconds[second]])), axis=1)
         worst = _worst(pairs, damage[first, second], self._objective, self._keep)
         large = (wanted & (damage[..., MW] > BLACKOUT_PART * self._model.total_mw)).sum()
-        return np.vstack(([value[wanted].max(), large, risky.sum(), 0], worst))
+        return np.vstack(([value[wanted].max(), large, risky.sum(), 1 + scores[:, ESTIMATE].sum()], worst))
 
     def _score(self, sets: Ints) -> Floats:
         """In small parts: how many pairs of a block cascade is not known before, and a stop must not wait."""
         size = max(int(_PART_US / self._model.calm_us), 1)
-        scores = np.empty((len(sets), WORK + 1))
+        scores = np.empty((len(sets), ESTIMATE + 1))
         for at in range(0, len(sets), size):
             abandon_if_stopped()
             scores[at : at + size] = self._model.score(sets[at : at + size], self._objective)
@@ -180,4 +183,14 @@ def all_pairs(model: PowerFlowModel, goal: PairGoal, singles: Floats, run: Run) 
     scores = np.column_stack((worst[:, 2:], np.zeros(len(worst))))
     largest, (large, cascaded) = totals[:, 0].max(initial=0.0), totals[:, 1:3].sum(axis=0)
     complete = len(results) == sweep.block_count
-    return Pairs(worst[:, :2].astype(np.int64), scores, float(largest), int(large), int(cascaded), complete)
+    # The blocks of the first release do not say whether they met an estimate.
+    has_estimates = not isinstance(model, DcModel) and bool((totals[:, 3] != 1).any())
+    return Pairs(
+        worst[:, :2].astype(np.int64),
+        scores,
+        float(largest),
+        int(large),
+        int(cascaded),
+        complete,
+        has_estimates,
+    )

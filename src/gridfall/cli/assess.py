@@ -1,0 +1,132 @@
+"""gridfall assess"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import TYPE_CHECKING, Annotated, Any
+
+import gridfall
+from gridfall.cli import options as flags
+from gridfall.cli.output import Writer, prose, table, text
+from gridfall.cli.progress import observed
+from gridfall.cli.rank import STOPPED
+from gridfall.reports import threat_words as words
+from gridfall.results.wording import ESTIMATES, marked, named, seconds, whole_mw
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from gridfall.results.assessment import Assessment, Threat
+
+_FLAGS = {
+    "top": Annotated[int | None, flags.flag("--top", "N", "How many threats of each size. Default: 5.")],
+    "scenarios": Annotated[
+        int | None,
+        flags.flag("--scenarios", "N", "For each figure. Default: 64, and more where it varies much."),
+    ],
+    "rating_spread": Annotated[
+        float | None, flags.flag("--rating-spread", "PART", "How far a rating may be off. Default: 0.05.")
+    ],
+    "load_spread": Annotated[
+        float | None, flags.flag("--load-spread", "PART", "The deviation of each bus's load. Default: 0.02.")
+    ],
+    "seed": Annotated[int | None, flags.flag("--seed", "N", "For the scenarios and the search. Default: 0.")],
+}
+
+
+@flags.with_options(
+    _FLAGS
+    | flags.request("kinds")
+    | flags.time_limit("Then give the best so far.")
+    | flags.LONG_RUN
+    | flags.STUDY
+)
+def command(
+    case: flags.CaseArgument,
+    k: flags.K,
+    format: Annotated[
+        str | None,
+        flags.flag("--format", "FORMAT", "table, json, csv, html, or a list: con, matpower, powsybl."),
+    ] = None,
+    output: flags.Output = None,
+    **options: Any,
+) -> None:
+    """Find what would hurt most, and how sure that is, when ratings and load are a little off."""
+    writer: Writer[Assessment] = Writer(format, output, view, ("html", "con", "matpower", "powsybl"))
+    with observed():
+        assessment = gridfall.assess(case, k, **options)
+    writer.write(assessment, in_table=assessment.cautions)
+
+
+def view(assessment: Assessment) -> Iterator[RenderableType]:
+    sets = "single outages" if assessment.k == 1 else f"up to {assessment.k} outages at once"
+    yield text(
+        f"{assessment.case}: the threats of {sets}, to {whole_mw(assessment.total_mw)} MW of load", "bold"
+    )
+    for caution in assessment.cautions:
+        yield prose(caution, "yellow")
+    if assessment.stopped:
+        yield prose(f"{STOPPED[assessment.stopped]}These are the worst found so far.", "yellow")
+    yield ""
+    if (worst := assessment.worst) is None:
+        yield prose(words.no_threat(assessment), "bold")
+    else:
+        yield prose(
+            f"Worst found: losing {words.elements(worst)} cuts {words.loss(worst, assessment.total_mw)}.",
+            "bold",
+        )
+        yield prose(f"{words.sureness(worst)} {words.time_to_act(worst)}")
+    if paper := words.paper(assessment):
+        yield prose(paper)
+    numbered = list(enumerate(assessment, 1))
+    for size, own in groupby(numbered, lambda pair: len(pair[1].outages)):
+        columns = (
+            ">#",
+            f"~{words.size_title(size)}",
+            ">Mean MW",
+            ">8 in 10 lose",
+            ">Blackout",
+            ">First trip",
+        )
+        yield from ("", table(columns, (row for place, threat in own for row in _rows(place, threat))))
+    if missing := sorted(set(range(2, assessment.k + 1)) - {len(threat.outages) for threat in assessment}):
+        sizes = " or ".join(map(str, missing))
+        yield from ("", prose(f"No set of {sizes} was found that loses a tenth more than each of its parts."))
+    if numbered:
+        yield from ("", text("Why, and one run of the case as it is under each model", "bold"))
+        headings = (">#", "~Why", ">DC MW", ">AC MW", ">MIIR MW")
+        yield table(headings, (_why(place, threat) for place, threat in numbered), wrap=80)
+    yield ""
+    if any(threat.ac_is_estimate for threat in assessment):
+        yield text(ESTIMATES)
+    yield prose(words.basis(assessment))
+
+
+def _rows(place: int, threat: Threat) -> Iterator[tuple[str, ...]]:
+    first, *others = map(named, threat.outages, threat.labels)
+    trip = "none" if threat.first_trip_s is None else seconds(threat.first_trip_s)
+    yield (
+        str(place),
+        first,
+        whole_mw(threat.lost_mw),
+        words.span(threat),
+        f"{threat.blackout_share:.0%}",
+        trip,
+    )
+    yield from (("", f"+ {other}") for other in others)
+
+
+def _why(place: int, threat: Threat) -> tuple[str, ...]:
+    like = ", ".join(f"{'+'.join(other.outages)} ({whole_mw(other.lost_mw)} MW)" for other in threat.similar)
+    dc, ac, miir = (
+        "" if mw is None else whole_mw(mw)
+        for mw in (threat.dc_lost_mw, threat.ac_lost_mw, threat.miir_lost_mw)
+    )
+    return (
+        str(place),
+        threat.why + (f" Alike: {like}." if like else ""),
+        dc,
+        marked(ac, threat.ac_is_estimate),
+        miir,
+    )

@@ -1,0 +1,2 @@
+def threat_page(*a: object) -> str:
+    return ""
