@@ -129,14 +129,18 @@ def test_a_matpower_table_is_matlab_and_counts_merged_buses_as_the_file_does(tmp
     ]
     # As MATPOWER's idx_ct, idx_bus, idx_gen and idx_brch define them.
     constants = "CT_TBUS=1; CT_TGEN=2; CT_TBRCH=3; CT_REP=1; BUS_TYPE=2; NONE=4; GEN_STATUS=8; BR_STATUS=11;"
+    constants += "PD=3; QD=4; GS=5; BS=6;"
     _, variables = interpret(
         list_text("matpower", sets, catalog).replace("define_constants;", constants), "", {}
     )
-    assert variables["chgtab"].tolist() == [
-        *([1, 0, 1, row, 2, 1, 4] for row in (1, 2, 9)),
-        [2, 0, 3, 7, 11, 1, 0],
-        [2, 0, 2, 4, 8, 1, 0],
-    ]
+    ends, units = case["branch"][:, :2], case["gen"][:, 0]
+    assert set(map(tuple, variables["chgtab"].tolist())) == {
+        *((1, 0, 1, row, column, 1, 0) for row in (1, 2, 9) for column in (3, 4, 5, 6)),
+        *((1, 0, 3, row + 1, 11, 1, 0) for row in np.flatnonzero(np.isin(ends, (1, 2, 9)).any(axis=1))),
+        *((1, 0, 2, row + 1, 8, 1, 0) for row in np.flatnonzero(np.isin(units, (1, 2, 9)))),
+        (2, 0, 3, 7, 11, 1, 0),
+        (2, 0, 2, 4, 8, 1, 0),
+    }
     for form in ("matpower", "con", "powsybl"):
         entries = read_list(written(tmp_path, form, sets, catalog), catalog)
         assert [entry.outages for entry in entries] == [outages for _, outages in sets]

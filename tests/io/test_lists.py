@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import gridfall
 from gridfall.catalog import GridCatalog
 from gridfall.errors import InputError
 from gridfall.io.cases import named_cases, read_case
@@ -97,6 +98,7 @@ def test_a_list_is_read_however_it_was_saved(read, form, way):
         "Outages\n\nNAME;Outages;\nZürich;LINE:1;\n;;\n2;gen:3, line:26\n3;Bus:16\n",
         "rank\toutages\tcontingency\n1\tline:1\tZürich\n# none\n2\tgen:3+line:26\t2\n3\tbus:16\t3\n",
         "name,outages\nZürich,line:1\n2,gen:3,line:26\n3,bus:16\n",
+        "name,Outage 1,Outage 2\nZürich,line:1\n2,gen:3,line:26\n3,,bus:16\n",
         "name,outage,outage\nZürich,line:1\n2,gen:3,line:26\n3,,bus:16\n",
         CLEAN["powsybl"].replace("LINE-15-21#0", "L-15-21-2 ").replace("GEN-1#1", "B1-G3 "),
         CLEAN["powsybl"].replace("LINE-1-2", "L1-2-1").replace("BUS-16", "B16").replace("GEN-1#1", "gen:3"),
@@ -147,9 +149,9 @@ def test_a_bad_entry_is_named_and_spoils_no_other(read, form, old, new, problem)
 
 def test_statements_outside_contingencies_become_entries(read):
     text = "SINGLE BRANCH IN SUBSYSTEM 'A'\nSKIP\n1 TO 2\nEND\n" + CLEAN["con"] + "TRIP BUS 3\n"
-    rule, skip, *entries, stray = read(text)
+    rule, skip, *entries, stray = read(text.replace("1 TO 2", "1 TO 99"))
     assert shown(entries) == EXPECTED
-    assert [entry.problem.split(":")[0] for entry in (rule, skip, stray)] == ["line 1", "line 2", "line 17"]
+    assert [entry.problem.split(":")[0] for entry in (rule, skip, stray)] == ["line 1", "line 3", "line 17"]
 
 
 @pytest.mark.parametrize(
@@ -183,6 +185,35 @@ def test_an_element_that_is_already_out_leaves_the_rest_to_run(read):
     assert alone.problem.startswith("line 3: line:2-1:1 is already out of service")
     assert shown([partly], catalog) == [("2", ["gen:3"])]
     assert partly.note.startswith("line 6: line:15-21:2 is already out of service")
+
+
+@pytest.mark.parametrize("column", ["second", "Line 2", ""])
+def test_a_column_of_outages_that_is_not_run_is_named(read, column):
+    entries = read(f"name,outages,{column},note\nA,line:1,line:3,see line:4\n")
+    assert shown(entries) == [("A", ["line:1"])]
+    assert f"not run: {column.lower().replace(' ', '_') or 'column 3'}. " in entries.warnings[0]
+
+
+def test_a_name_on_several_rows_gets_a_warning(read):
+    assert "of its own: A." in read("name,outages\nA,line:1\nA,line:3\n").warnings[0]
+
+
+@pytest.mark.parametrize("run", [gridfall.screen, lambda case, **o: gridfall.rank(case, 1, **o)])
+def test_our_own_tables_read_back_without_a_warning(read, run):
+    result = run("case39", model="dc", kinds="line")
+    catalog = GridCatalog(read_case("case39"))
+    entries = read(result.to_pandas().to_csv(index=False), catalog)
+    assert [outages for _, outages in shown(entries, catalog)] == [list(row.outages) for row in result]
+    assert entries.warnings == ()
+    frame = result.to_pandas().head(1).assign(second="line:3")
+    assert "not run: second." in gridfall.screen("case39", frame, model="dc").warnings[-1]
+
+
+def test_a_matpower_load_that_is_set_to_zero_is_no_outage_of_its_bus(read):
+    rows = "1 0 CT_TBUS 7 PD CT_REP 0;\n1 0 CT_TBRCH 11 BR_STATUS CT_REP 0;\n"
+    assert "'CT_TBUS 7 PD CT_REP 0' is not supported" in read(f"chgtab = [{rows}];")[0].problem
+    rows += "".join(f"1 0 CT_TGEN {row} GEN_STATUS CT_REP 0;\n" for row in (9, 10, 11))
+    assert shown(read(f"chgtab = [{rows}];")) == [("1", ["bus:7"])]
 
 
 def test_a_con_file_may_name_its_buses(read):

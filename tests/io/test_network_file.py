@@ -54,7 +54,7 @@ def rows(network):
 
 @pytest.mark.parametrize("way", SAVED)
 def test_version_1_is_read_however_it_was_saved(way):
-    text = decode(SAVED[way](VERSION_1), "a")
+    text = decode(SAVED[way](VERSION_1), "a").text
     assert looks_like_network(text)
     assert rows(parse_network(text, "a")) == ROWS
 

@@ -30,7 +30,7 @@ def plain(relations):
 
 @pytest.mark.parametrize("way", SAVED)
 def test_version_1_is_read_however_it_was_saved(way):
-    text = decode(SAVED[way](VERSION_1), "a.idr")
+    text = decode(SAVED[way](VERSION_1), "a.idr").text
     assert looks_like_relations(text)
     assert plain(parse_relations(text, "a.idr")) == (NAMES, TERMS)
 

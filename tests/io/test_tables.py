@@ -34,6 +34,12 @@ def test_a_table_without_the_header_has_none():
         (["1,050"], ";", [1.05]),
         (["0,95", "1,050"], ",", [0.95, 1.05]),
         (["1.050", "-1e-2"], ";", [1.05, -0.01]),
+        (["\u22120.042", "1e\u22122", "\u20133"], ",", [-0.042, 0.01, -3]),
+        (["3,750.5", "1,050", "0.5", "1.050"], ",", [3750.5, 1050, 0.5, 1.05]),
+        (["3.750,5", "1.050", "1,050"], ";", [3750.5, 1050, 1.05]),
+        (["1,234,567", "1,050"], ";", [1234567, 1050]),
+        (["3\u202f750,5", "1 050"], ";", [3750.5, 1050]),
+        (["3'750.5", "1\u2019050"], ";", [3750.5, 1050]),
     ],
 )
 def test_the_decimal_mark_follows_the_table(cells, separator, values):
@@ -41,14 +47,15 @@ def test_the_decimal_mark_follows_the_table(cells, separator, values):
 
 
 @pytest.mark.parametrize(
-    ("cells", "separator"), [(["1,050"], ","), (["0,95", "1.050"], ";"), (["0.95", "1,050"], ";")]
+    ("cells", "separator"),
+    [(["1,050"], ","), (["0,95", "1.050"], ";"), (["0.95", "1,050"], ";"), (["0.95", "1.234,5"], ";")],
 )
 def test_what_may_be_a_group_of_thousands_is_refused(cells, separator):
     with pytest.raises(InputError, match="ambiguous"):
         number(cells[-1], decimal_mark(cells, separator))
 
 
-@pytest.mark.parametrize("cell", ["", "nan", "1e999", "1_0", "1.234,5"])
+@pytest.mark.parametrize("cell", ["", "nan", "1e999", "1_0", "1,23.5", "12 34", "1.2.3"])
 def test_what_is_no_finite_number_is_refused(cell):
     with pytest.raises(InputError, match="number"):
         number(cell, ".")

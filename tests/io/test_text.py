@@ -8,13 +8,17 @@ from hypothesis import strategies as st
 
 from gridfall.errors import InputError
 from gridfall.io import text as text_module
-from gridfall.io.text import decode, open_text, read_bytes, read_text
+from gridfall.io.text import decode, open_text, read_bytes
 
 CLEAN = "Zürich – Genève 380 kV\n€ 12\n"  # noqa: RUF001
 
 
+def read_text(path):
+    return text_module.read_text(path).text
+
+
 def streamed(path):
-    with open_text(path) as stream:
+    with open_text(path) as (stream, _):
         return stream.read()
 
 
@@ -52,7 +56,7 @@ def test_what_is_not_text_is_refused(tmp_path, read, data, cause):
 
 
 def test_a_line_in_cp1252_does_not_spoil_those_in_utf_8():
-    assert decode(CLEAN.encode() + CLEAN.encode("cp1252"), "mixed") == 2 * CLEAN
+    assert decode(CLEAN.encode() + CLEAN.encode("cp1252"), "mixed").text == 2 * CLEAN
 
 
 def test_a_hole_left_by_a_crash_is_refused_with_its_line():
@@ -97,6 +101,6 @@ def test_a_pipe_is_read_and_held_to_the_limit(tmp_path, monkeypatch):
 @given(st.binary(max_size=40))
 def test_any_bytes_give_text_or_our_error(data):
     try:
-        assert not {"\r", "\0"} & set(decode(data, "any"))
+        assert not {"\r", "\0"} & set(decode(data, "any").text)
     except InputError as error:
         assert error.file == "any"

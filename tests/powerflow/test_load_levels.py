@@ -61,7 +61,7 @@ def test_rows_without_a_time_are_numbered_and_other_columns_are_named(read):
         ("time,scale\n1,0,85", "line 2: .*decimal commas"),
         ("time,scale\n1,1\n1,2", "line 3: the time '1' is already on line 2"),
         ('time,total_mw\n1,"1,200"', "line 2: '1,200' is ambiguous"),
-        ("time;total_mw\n1;1.200,5", "line 2: .*thousands separators"),
+        ("time;total_mw\n1;1.20,5", "line 2: .*not a number"),
         ("time,total_mw\n1,300\nTotal,300", "line 3: a row of totals"),
         ("time,scale,total_mw\n1,1,1", "line 1: keep only one"),
         ("time,bus:50\n1,1", "line 1: case9 has no bus:50"),

@@ -30,9 +30,11 @@ class Point(NamedTuple):
         return Study(at_level(grid, self.state) if isinstance(self.state, Level) else self.state, settings)
 
 
-def load_points(grid: Grid, loads: Loads) -> tuple[list[Point], tuple[str, ...]]:
+def load_points(grid: Grid, loads: Loads, encoding: str | None = None) -> tuple[list[Point], tuple[str, ...]]:
     """The points, and warnings about the table."""
-    levels, warnings = read_levels(loads, grid) if isinstance(loads, str | PathLike) else (_scales(loads), ())
+    levels, warnings = (
+        read_levels(loads, grid, encoding) if isinstance(loads, str | PathLike) else (_scales(loads), ())
+    )
     for level in levels:
         if level.total_mw is not None:
             demand_at(grid, level)  # A total that is out of reach is refused before any long work.
@@ -42,7 +44,9 @@ def load_points(grid: Grid, loads: Loads) -> tuple[list[Point], tuple[str, ...]]
 def _scales(loads: Any) -> list[Level]:
     """From factors in order, or by their times, as in a dictionary or a pandas Series."""
     if not isinstance(loads, Iterable) or getattr(loads, "ndim", 1) != 1:
-        raise InputError("loads is a CSV file, a list of factors, or a dictionary from times to factors.")
+        raise InputError(
+            "loads is a CSV or .xlsx file, a list of factors, or a dictionary from times to factors."
+        )
     pairs = loads.items() if hasattr(loads, "items") else enumerate(loads, 1)
     levels = [Level(str(time), checked_scale(number("a load level", scale))) for time, scale in pairs]
     if not levels:
@@ -53,7 +57,8 @@ def _scales(loads: Any) -> list[Level]:
 def recorded_points(study: Study, pmu: File, channels: File | None, every_s: float) -> list[Point]:
     from gridfall.pmu.recorded import snapshots
 
-    points = [Point(*p) for p in snapshots(study.need_grid("--pmu"), study.settings, pmu, channels, every_s)]
+    grid = study.need_grid("--pmu")
+    points = [Point(*p) for p in snapshots(grid, study.settings, pmu, channels, every_s, study.encoding)]
     if not points:
         raise InputError("the recording holds no phasors.", file=pmu)
     return points

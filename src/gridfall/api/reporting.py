@@ -71,7 +71,13 @@ def report(
         snapshot=paper.snapshot.origin if study.grid is not None else None,
         settings=study.settings,
         sources=tuple(Source(_FILE_ROLES[role], file.name, _sha256(file)) for role, file in files.items()),
-        command=_command(study, ranking.k, path, files, {**asdict(request), "at": options.get("at")}),
+        command=_command(
+            study,
+            ranking.k,
+            path,
+            files,
+            {**asdict(request), "at": options.get("at"), "encoding": study.encoding},
+        ),
         made=datetime.now(UTC),
     )
     write_whole(path, page(findings))

@@ -13,7 +13,7 @@ from typing import Any, Final, TypedDict, TypeVar
 import numpy as np
 
 from gridfall.api.models import METHODS, checks
-from gridfall.api.study import StudyOptions
+from gridfall.api.study import FileOptions, StudyOptions
 from gridfall.arrays import Ints
 from gridfall.catalog import nearest
 from gridfall.errors import InputError
@@ -93,7 +93,7 @@ class RankOptions(_SearchKeys, StudyOptions, total=False):
     pass
 
 
-class SeriesOptions(_SearchKeys, Options, total=False):
+class SeriesOptions(_SearchKeys, Options, FileOptions, total=False):
     """For the functions that name their measurements themselves."""
 
 

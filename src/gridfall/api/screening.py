@@ -21,7 +21,8 @@ from gridfall.errors import GridfallError, InputError
 from gridfall.execution.run import Run
 from gridfall.grid import few
 from gridfall.io.lists import read_list
-from gridfall.io.lists.entries import Draft
+from gridfall.io.lists.csv_list import column_warnings
+from gridfall.io.lists.entries import Draft, Entries
 from gridfall.model import OBJECTIVES, Model
 from gridfall.results.ranking import Contingency
 from gridfall.results.screening import ScreenedContingency, Screening
@@ -52,7 +53,7 @@ def screen(
         singles = candidates_of(study, cascades, kinds, 0)[1].tolist()
         entries: Sequence[Entry] = [Entry(catalog.identifier(element), (element,)) for element in singles]
     elif kinds is None:
-        entries = _entries(contingencies, catalog)
+        entries = _entries(contingencies, catalog, study.encoding)
     else:
         raise InputError("--kinds chooses among the single outages; with a list, drop it.")
     checker, warnings = _checker(study, cascades, check)
@@ -79,22 +80,25 @@ def screen(
     )
 
 
-def _entries(contingencies: Contingencies, catalog: Catalog) -> Sequence[Entry]:
+def _entries(contingencies: Contingencies, catalog: Catalog, encoding: str | None) -> Sequence[Entry]:
     if isinstance(contingencies, str | PathLike):
-        return read_list(contingencies, catalog)
+        return read_list(contingencies, catalog, encoding=encoding)
     if not isinstance(contingencies, Iterable):
         raise InputError(f"contingencies must be a path, a mapping or a sequence, not {contingencies!r}.")
     named: Iterable[tuple[object, Given]]
+    unused: dict[str, Any] = {}
     if hasattr(contingencies, "columns"):
         frame: Any = contingencies
         if "outages" not in frame.columns:
             raise InputError("a data frame of contingencies needs a column named outages.")
         named = zip(frame.get("name", [""] * len(frame)), frame["outages"], strict=True)
+        unused = {str(name): frame[name] for name in frame.columns if name not in ("name", "outages")}
     else:
         named = (
             contingencies.items() if isinstance(contingencies, Mapping) else (("", c) for c in contingencies)
         )
-    return [_entry(str(name), given, place, catalog) for place, (name, given) in enumerate(named, 1)]
+    entries = (_entry(str(name), given, place, catalog) for place, (name, given) in enumerate(named, 1))
+    return Entries(entries, column_warnings("the data frame", unused, catalog))
 
 
 def _entry(name: str, given: Given, place: int, catalog: Catalog) -> Entry:
@@ -111,6 +115,7 @@ def _entry(name: str, given: Given, place: int, catalog: Catalog) -> Entry:
 
 
 def _list_warnings(entries: Sequence[Entry]) -> Iterator[str]:
+    yield from entries.warnings if isinstance(entries, Entries) else ()
     invalid = [f"{entry.name} ({entry.problem})" for entry in entries if entry.problem]
     partial = [f"{entry.name} ({entry.note})" for entry in entries if entry.note]
     for what, found in (("cannot run", invalid), ("run only in part", partial)):

@@ -18,7 +18,7 @@ from gridfall.grid import Grid, few
 from gridfall.model import MW, MW_TOLERANCE
 from gridfall.results.ranking import Check
 from gridfall.results.series import OperatingPoint, Peak, Series
-from gridfall.settings import Settings, number, whole_number
+from gridfall.settings import number, whole_number
 
 _Answers: TypeAlias = dict[int, dict[str, Any]]
 """By the place of each point that was reached, what `PointSweep` gives for it."""
@@ -46,7 +46,7 @@ def rank_series(
     """
     k = whole_number("k", k, at_least=1)
     request, rest = split(options, SeriesOptions)
-    study, check = Study(case, Settings.of(rest)), request.check
+    study, check = Study.of(case, rest), request.check
     grid = study.need_grid("A series of operating points")
     points, warnings = _points(study, grid, loads, pmu, channels, every)
 
@@ -76,7 +76,7 @@ def _points(
         raise InputError("give the operating points with either --loads or --pmu.")
     if channels is not None or every is not None:
         raise InputError("--channels and --every describe a recording; name one with --pmu.")
-    return load_points(grid, loads)
+    return load_points(grid, loads, study.encoding)
 
 
 def _series(

@@ -25,27 +25,38 @@ File: TypeAlias = str | PathLike[str]
 Case: TypeAlias = File | Mapping[str, Any] | Grid | Snapshot | Network | Relations
 
 
+class FileOptions(TypedDict, total=False):
+    encoding: str | None
+
+
 class _Measurements(TypedDict, total=False):
     pmu: File | None
     channels: File | None
     at: str | datetime | None
 
 
-class StudyOptions(Options, _Measurements, total=False):
+class StudyOptions(Options, FileOptions, _Measurements, total=False):
     """The keywords that all public functions share."""
 
 
-def load(source: File | Mapping[str, Any]) -> Grid | Network | Relations:
-    """Read a case: a file, a name such as "case39", a PYPOWER dictionary or a pandapower network."""
+def load(source: File | Mapping[str, Any], *, encoding: str | None = None) -> Grid | Network | Relations:
+    """Read a case: a file, a name such as "case39", a PYPOWER dictionary or a pandapower network.
+
+    `encoding` is the code page of a file that is not Unicode, such as "cp1251". Without it, one is guessed.
+    """
     from gridfall.io.cases import read_case
 
-    return read_case(source)
+    return read_case(source, encoding)
 
 
 class Study:
-    def __init__(self, case: Case, settings: Settings | None = None) -> None:
+    def __init__(self, case: Case, settings: Settings | None = None, encoding: str | None = None) -> None:
+        self.encoding = encoding
+        """Of the case's file, and of every other file that is read for this study."""
         self.settings = settings or Settings()
-        self.case = case if isinstance(case, Grid | Snapshot | Network | Relations) else load(case)
+        self.case = (
+            case if isinstance(case, Grid | Snapshot | Network | Relations) else load(case, encoding=encoding)
+        )
         held = self.case.grid if isinstance(self.case, Snapshot) else self.case
         self.name = held.name
         self.grid = held if isinstance(held, Grid) else None
@@ -62,15 +73,16 @@ class Study:
         if isinstance(case, Study):
             return case
         rest = dict(options)
-        pmu, channels, at = (rest.pop(name, None) for name in ("pmu", "channels", "at"))
-        study = cls(case, Settings.of(rest))
+        pmu, channels, at, encoding = (rest.pop(name, None) for name in ("pmu", "channels", "at", "encoding"))
+        study = cls(case, Settings.of(rest), encoding)
         if pmu is None:
             if channels is not None or at is not None:
                 raise InputError("--channels and --at describe a recording; name one with --pmu.")
             return study
         from gridfall.pmu.recorded import snapshot_at
 
-        return cls(snapshot_at(study.need_grid("--pmu"), study.settings, pmu, channels, at), study.settings)
+        snapshot = snapshot_at(study.need_grid("--pmu"), study.settings, pmu, channels, at, encoding)
+        return cls(snapshot, study.settings, encoding)
 
     def need_grid(self, purpose: str) -> Grid:
         if self.grid is None:

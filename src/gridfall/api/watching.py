@@ -54,15 +54,15 @@ def watch(
     every_s = 0.0 if every is None else number("every", every, above=0)
     k = whole_number("k", k, at_least=1)
     request, rest = split(options, SeriesOptions)
-    study = Study(case, Settings.of(rest))
+    study = Study.of(case, rest)
     grid, settings = study.need_grid("--pmu"), study.settings
     if is_address(pmu):
-        ticks = Live(grid, settings, str(pmu), channels).ticks(every_s)
+        ticks = Live(grid, settings, str(pmu), channels, study.encoding).ticks(every_s)
         # This finds wrong arguments at once, and loads the kernels before the first frame waits for them.
         with contextlib.suppress(PowerFlowError):
             _ranking(study, k, replace(request, method="greedy"))
     else:
-        ticks = replay(grid, settings, pmu, channels, every_s)
+        ticks = replay(grid, settings, pmu, channels, every_s, study.encoding)
     return _updates(ticks, settings, k, request, live=is_address(pmu))
 
 
@@ -151,10 +151,11 @@ class SimulatedPmus:
         trip_at: float = 5.0,
         breakers: bool = True,
         seed: int = 0,
+        encoding: str | None = None,
     ) -> None:
         tripped = tuple(trip.replace(",", " ").split() if isinstance(trip, str) else trip)
         scenario = Scenario(rate, coverage, noise, drift, tripped, trip_at, breakers, seed)
-        self._simulator = Simulator(Study(case).need_grid("Simulating PMUs"), scenario)
+        self._simulator = Simulator(Study(case, encoding=encoding).need_grid("Simulating PMUs"), scenario)
 
     def write_csv(self, path: File, seconds: float = 10.0) -> None:
         """A recording with a row for each instant, which needs no channel map."""

@@ -27,6 +27,7 @@ _FOREIGN = (".xlsx", ".xls", ".ods", ".docx", ".pdf", ".png", ".svg", ".xml", ".
 def refuse_overwriting(arguments: Mapping[str, Any]) -> None:
     """No file that a command writes may be one that it reads, or that it writes for another purpose."""
     taken = {path: "this input" for name in _READ if (path := arguments.get(name))}
+    taken |= {path.rpartition("#")[0]: what for path, what in taken.items() if "#" in path}  # book.xlsx#Sheet
     for name in _WRITTEN:
         if (path := arguments.get(name)) in (None, "-"):
             continue

@@ -64,6 +64,9 @@ Format = Annotated[
     str | None, flag("--format", "table|json|csv", "Default: by the output file's ending, else table.")
 ]
 Output = Annotated[str | None, flag("--output", "FILE", "Write the result there.", "-o")]
+Encoding = Annotated[
+    str | None, flag("--encoding", "NAME", "The code page of files that are not Unicode, such as cp1251.")
+]
 
 SNAPSHOT = {
     "flow": Annotated[str | None, flag("--flow", "ac|dc", "The snapshot's power flow. Default: ac.")],
@@ -121,7 +124,11 @@ def time_limit(help: str) -> dict[str, Any]:
 
 
 def with_options(flags: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Gives a command these flags in place of its `**options`, which receives those that the user gave."""
+    """Gives a command these flags in place of its `**options`, which receives those that the user gave.
+
+    Every command reads files, so each gets `--encoding` too.
+    """
+    flags = flags | {"encoding": Encoding}
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)

@@ -49,6 +49,7 @@ def command(
     ] = None,
     no_breakers: Annotated[bool, flags.flag("--no-breakers", "", "Send no breaker status.")] = False,
     seed: Annotated[int, flags.flag("--seed", "N", "For the noise and the drift. Default: 0.")] = 0,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Simulate PMUs on a case: write a recording, or serve a live stream on this machine."""
     from gridfall.pmu.sources.c37.client import USUAL_PORT
@@ -62,7 +63,7 @@ def command(
     format_by_ending(output, ("csv",))
     check_writable(output)
     lasting_s = None if seconds is None else number("seconds", seconds, above=0)
-    grid = gridfall.load(case)
+    grid = gridfall.load(case, encoding=encoding)
     pmus = gridfall.SimulatedPmus(
         grid,
         rate=rate,

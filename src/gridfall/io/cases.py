@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path, PurePath
 from typing import Any, TypeAlias
@@ -17,7 +18,7 @@ from gridfall.io.grids.mat_file import looks_like_mat, mat_variables
 from gridfall.io.grids.pandapower.tables import is_network
 from gridfall.io.network_file import looks_like_network, parse_network
 from gridfall.io.relations import looks_like_relations, parse_relations
-from gridfall.io.text import decode
+from gridfall.io.text import Text, checked_encoding, decode
 from gridfall.network import Network, Relations
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -27,8 +28,9 @@ _BY_SUFFIX: dict[str, _Reader] = {".idr": parse_relations, ".network": parse_net
 """For a file too damaged to recognise, whose reader can best say what is wrong."""
 
 
-def read_case(source: Source) -> Grid | Network | Relations:
+def read_case(source: Source, encoding: str | None = None) -> Grid | Network | Relations:
     """`source` is a file, the name of a built-in case, a PYPOWER dictionary or a pandapower network."""
+    checked_encoding(encoding)
     if isinstance(source, Mapping):
         if is_network(source):
             return formats.read_pandapower(source, str(source.get("name") or "network"))
@@ -40,7 +42,7 @@ def read_case(source: Source) -> Grid | Network | Relations:
         )
     path = _locate(os.fspath(source))
     files = members(path)
-    return _read_file(files[0]) if len(files) == 1 else _read_archive(files, path)
+    return _read_file(files[0], encoding) if len(files) == 1 else _read_archive(files, path, encoding)
 
 
 def named_cases() -> dict[str, Path]:
@@ -70,34 +72,35 @@ def _reader(text: str) -> _Reader | None:
     return formats.grid_reader(text) or (parse_relations if looks_like_relations(text) else None)
 
 
-def _read_file(file: Member) -> Grid | Network | Relations:
+def _read_file(file: Member, encoding: str | None) -> Grid | Network | Relations:
     if looks_like_mat(file.data):
         return matpower.from_variables(mat_variables(file.data, file.name), file.name)
-    text = decode(file.data, file.name)
+    text, warnings, _ = decode(file.data, file.name, encoding)
     if not text or text.isspace():
         raise InputError("the file is empty.", file=file.name)
     if formats.is_cgmes_profile(text):
-        return formats.read_cgmes([(file.name, text)], file.name)
+        return _warned(formats.read_cgmes([(file.name, text)], file.name), warnings)
     if reader := _reader(text) or _BY_SUFFIX.get(PurePath(file.name).suffix.lower()):
-        return reader(text, file.name)
+        return _warned(reader(text, file.name), warnings)
     raise InputError(
         f"this is in no format that Gridfall reads: {formats.FORMATS}, relations and networks.",
         file=file.name,
     )
 
 
-def _read_archive(files: list[Member], path: str) -> Grid | Network | Relations:
+def _warned(case: Grid | Network | Relations, warnings: tuple[str, ...]) -> Grid | Network | Relations:
+    return replace(case, warnings=warnings + case.warnings) if warnings else case
+
+
+def _read_archive(files: list[Member], path: str, encoding: str | None) -> Grid | Network | Relations:
     """The profiles of one CGMES model, or one case among other files."""
-    texts = [(file.name, _text_or_nothing(file)) for file in files]
-    if profiles := [(name, text) for name, text in texts if formats.is_cgmes_profile(text)]:
-        return formats.read_cgmes(profiles, path)
-    cases = [
-        file
-        for file, (_, text) in zip(files, texts, strict=True)
-        if looks_like_mat(file.data) or _reader(text)
-    ]
+    texts = [(file, _text_or_nothing(file, encoding)) for file in files]
+    if profiles := [(file.name, text) for file, text in texts if formats.is_cgmes_profile(text.text)]:
+        grid = formats.read_cgmes([(name, text.text) for name, text in profiles], path)
+        return _warned(grid, tuple(warning for _, text in profiles for warning in text.warnings))
+    cases = [file for file, text in texts if looks_like_mat(file.data) or _reader(text.text)]
     if len(cases) == 1:
-        return _read_file(cases[0])
+        return _read_file(cases[0], encoding)
     names = few([PurePath(case.name).name for case in cases])
     raise InputError(
         f"it holds several cases ({names}). Unpack it and name one." if cases else "it holds no case.",
@@ -105,10 +108,10 @@ def _read_archive(files: list[Member], path: str) -> Grid | Network | Relations:
     )
 
 
-def _text_or_nothing(file: Member) -> str:
+def _text_or_nothing(file: Member, encoding: str | None) -> Text:
     try:
-        return decode(file.data, file.name)
+        return decode(file.data, file.name, encoding)
     except InputError:
         if file.name.lower().endswith(".xml"):
             raise
-        return ""
+        return Text("")

@@ -10,7 +10,8 @@ from gridfall.catalog import GridCatalog
 from gridfall.errors import InputError
 from gridfall.grid import Grid, few
 from gridfall.io import tables
-from gridfall.io.text import File, at_line, read_text, shortened
+from gridfall.io.table_files import read_table
+from gridfall.io.text import File, at_line, shortened
 
 LARGEST_SCALE: Final = 10.0
 """A larger factor is most likely a percentage, or MW."""
@@ -40,10 +41,11 @@ def checked_scale(scale: float) -> float:
     return scale
 
 
-def read_levels(path: File, grid: Grid) -> tuple[list[Level], tuple[str, ...]]:
+def read_levels(path: File, grid: Grid, encoding: str | None = None) -> tuple[list[Level], tuple[str, ...]]:
     """The levels in the file's order, and warnings."""
-    lines = io.StringIO(read_text(path))
-    header = tables.find_header(lines, lambda columns: any(map(_is_demand, columns)))
+    text, path, warnings, _ = read_table(path, encoding, lambda text: tables.has_header(text, _is_header))
+    lines = io.StringIO(text)
+    header = tables.find_header(lines, _is_header)
     if header is None:
         raise InputError(
             "a table of load levels has the columns time and scale, total_mw, or buses such as bus:4.",
@@ -62,7 +64,13 @@ def read_levels(path: File, grid: Grid) -> tuple[list[Level], tuple[str, ...]]:
                 raise InputError(f"the time {shortened(level.time)} is already on line {first}.")
     except InputError as error:
         raise at_line(error, path, line) from None
-    return levels, (f"Columns of {path} that are not used: {few(layout.unused)}.",) if layout.unused else ()
+    if layout.unused:
+        warnings += (f"Columns of {path} that are not used: {few(layout.unused)}.",)
+    return levels, warnings
+
+
+def _is_header(columns: list[str]) -> bool:
+    return any(map(_is_demand, columns))
 
 
 def _is_demand(column: str) -> bool:
@@ -90,13 +98,20 @@ class _Layout:
         named = [at for at, column in enumerate(columns) if column in _TIME]
         self._times = named or ([] if _is_demand(columns[0]) else [0])
         numeric = [*self._overall, *self._buses]
-        self.unused = [c for at, c in enumerate(columns) if c and not _is_demand(c) and at not in self._times]
+        used = {*numeric, *self._times}
+        self.unused = [
+            column or f"column {at + 1}"
+            for at, column in enumerate(columns)
+            if at not in used and (column or (at and any(row.cells[at] for row in rows)))
+        ]
         cells = (row.cells[at].rstrip("% ") for row in rows for at in numeric)
         self._mark = tables.decimal_mark(cells, header.separator)
 
     def level(self, cells: list[str], place: int) -> Level:
         if len(cells) > len(self._columns):
-            raise InputError("this row has more cells than the header. Are decimal commas the cause?")
+            raise InputError(
+                "this row has more cells than the header. Are decimal commas the cause, or thousands?"
+            )
         level = Level(
             " ".join(cells[at] for at in self._times).strip() or str(place),
             bus_mw=tuple((row, self._megawatts(cells[at])) for at, row in self._buses.items() if cells[at]),

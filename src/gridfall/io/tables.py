@@ -20,6 +20,16 @@ HeaderTest: TypeAlias = Callable[[list[str]], bool]
 
 _NUMBER: Final = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED: Final = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SURELY_GROUPED: Final = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))(?P<mark>[.,])\d*)?",
+    re.ASCII,
+)
+"""Given that it is no plain number."""
+_TYPOGRAPHY: Final = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\uff0d", "-")
+    | dict.fromkeys("\xa0\u2009\u202f", " ")
+    | {"\u2019": "'"}
+)
 
 
 class Header(NamedTuple):
@@ -35,6 +45,14 @@ class Row(NamedTuple):
     """Stripped, and at least one for each column. Any beyond those end in one that is not empty."""
 
 
+def column_name(cell: str) -> str:
+    return re.sub(r"[\s-]+", "_", cell.strip(" \t#\xa0")).casefold()
+
+
+def has_header(text: str, is_header: HeaderTest) -> bool:
+    return find_header(iter(text[: 2**22].split("\n")), is_header) is not None
+
+
 def find_header(lines: Iterator[str], is_header: HeaderTest) -> Header | None:
     """The first line whose columns pass the test under some separator. `lines` is left just after it."""
     filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
@@ -44,7 +62,7 @@ def find_header(lines: Iterator[str], is_header: HeaderTest) -> Header | None:
                 cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             except csv.Error:
                 continue
-            columns = _trimmed(re.sub(r"[\s-]+", "_", cell.strip(" \t#")).casefold() for cell in cells)
+            columns = _trimmed(map(column_name, cells))
             if columns and is_header(columns):
                 return Header(columns, separator, number)
     return None
@@ -84,23 +102,41 @@ def _unguarded(cell: str) -> str:
     return (cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell).strip()
 
 
+def plain(cell: str) -> str:
+    """With the minus sign, spaces and apostrophe of a keyboard for those of print."""
+    return cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
+
+
 def decimal_mark(cells: Iterable[str], separator: str) -> str:
-    """The mark that these numbers use, going by those that cannot be groups of thousands."""
-    marked = [cell for cell in cells if _NUMBER.fullmatch(cell) and ("," in cell or "." in cell)]
-    telling = [cell for cell in marked if not _GROUPED.fullmatch(cell)]
+    """The mark that these numbers use, going by those that cannot be groups of thousands.
+
+    Where the other mark surely parts thousands, as in 3,750.5, it follows.
+    """
+    marked = [plain(cell) for cell in cells if "," in cell or "." in cell]
+    simple = [cell for cell in marked if _NUMBER.fullmatch(cell)]
+    telling = ["," if "," in cell else "." for cell in simple if not _GROUPED.fullmatch(cell)]
+    for cell in marked if len(simple) < len(marked) else ():
+        if not _NUMBER.fullmatch(cell) and (found := _SURELY_GROUPED.fullmatch(cell)):
+            marks = {",": ".,", ".": ",."}.get(found["group"]) or found["mark"]
+            if marks[0] == next(iter(telling), marks[0]):
+                return marks
     if telling:
-        return "," if "," in telling[0] else "."
-    return "," if separator == ";" and marked and all("," in cell for cell in marked) else "."
+        return telling[0]
+    return "," if separator == ";" and simple and all("," in cell for cell in simple) else "."
 
 
 def number(cell: str, mark: str) -> float:
     """A finite number with that decimal mark. The error has the cause; the caller adds the place."""
-    if not _NUMBER.fullmatch(cell) or abs(value := float(cell.replace(",", "."))) == float("inf"):
-        hint = " Leave out thousands separators." if re.search(r"\d[.,'\s]\d{3}", cell) else ""
-        raise InputError(f"{shortened(cell)} is not a number.{hint}" if cell else "a number is missing.")
-    if ("," if mark == "." else ".") in cell:
+    text = plain(cell)
+    is_number = bool(_NUMBER.fullmatch(text))
+    grouped = None if is_number and len(mark) == 1 else _SURELY_GROUPED.fullmatch(text)
+    if grouped and grouped["group"] != mark[0]:
+        text, is_number = text.replace(grouped["group"], ""), True
+    if (is_number or grouped) and ("," if mark[0] == "." else ".") in text:
         raise InputError(
-            f"{shortened(cell)} is ambiguous: the decimal mark of this table is {mark!r}. "
+            f"{shortened(cell)} is ambiguous: the decimal mark of this table is {mark[0]!r}. "
             "Use one mark throughout, and no thousands separator."
         )
+    if not is_number or abs(value := float(text.replace(",", "."))) == float("inf"):
+        raise InputError(f"{shortened(cell)} is not a number." if cell else "a number is missing.")
     return value

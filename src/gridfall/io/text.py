@@ -5,13 +5,15 @@ from __future__ import annotations
 import codecs
 import io
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Final, TextIO, TypeAlias
+from typing import Final, NamedTuple, TextIO, TypeAlias
 
 from gridfall.errors import InputError
+from gridfall.io.code_pages import WESTERN, guess
 
 File: TypeAlias = str | PathLike[str]
 
@@ -20,6 +22,8 @@ MAX_FILE_BYTES: Final = 2**30
 
 _CHUNK_BYTES: Final = 2**24
 _HEAD_BYTES: Final = 4096
+_JUDGED_BYTES: Final = 2**20
+"""Of a stream, the part by which its code page is chosen."""
 _MARKS: Final = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,7 +34,22 @@ _MARKS: Final = (
 _CP1252: Final = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 """With the five bytes that it leaves undefined read as Windows reads them."""
 _OR_CP1252: Final = "gridfall-cp1252"
+_OR_CUT: Final = "gridfall-cut"
+_DECLARED: Final = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]{1,40})["']""")
 _DOS_END_OF_FILE: Final = "\x1a"
+
+
+class Text(NamedTuple):
+    text: str
+    warnings: tuple[str, ...] = ()
+    code_page: str | None = None
+    """The one that was named or guessed, if the text is not Unicode."""
+
+
+class _Codec(NamedTuple):
+    name: str
+    errors: str = "strict"
+    warnings: tuple[str, ...] = ()
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
@@ -38,7 +57,37 @@ def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
     return _CP1252[error.object[error.start]], error.start + 1
 
 
+def _without_cut_character(error: UnicodeError) -> tuple[str, int]:
+    """A name that was cut to a number of bytes may end in half a character."""
+    assert isinstance(error, UnicodeDecodeError)
+    if error.object[error.start + 1 : error.start + 2] not in (b"'", b'"') or error.encoding == "charmap":
+        raise error
+    return "", error.start + 1
+
+
 codecs.register_error(_OR_CP1252, _as_cp1252)
+codecs.register_error(_OR_CUT, _without_cut_character)
+
+
+def checked_encoding(encoding: object) -> str | None:
+    """Python's name for what the user gave as `--encoding`."""
+    if encoding is None:
+        return None
+    if name := _known(str(encoding)):
+        return name
+    raise InputError(
+        f"there is no encoding {shortened(str(encoding))}. Usual ones are cp1250, cp1251, cp1252, cp1253, "
+        "cp1254, cp866, gbk, big5, cp932, cp949 and utf-8."
+    )
+
+
+def _known(encoding: str) -> str | None:
+    try:
+        name = codecs.lookup(re.sub(r"(?i)^windows-?(?=\d+$)", "cp", encoding.strip())).name
+        is_for_files = name.startswith(("utf-16", "utf-32")) or b"a\\n+.\n".decode(name) == "a\\n+.\n"
+    except (LookupError, ValueError):
+        return None
+    return name if is_for_files and name not in ("idna", "raw-unicode-escape") else None
 
 
 def read_bytes(path: File) -> bytes:
@@ -59,40 +108,50 @@ def read_bytes(path: File) -> bytes:
     return b"".join(chunks)
 
 
-def decode(data: bytes, file: File) -> str:
-    """The text in UTF-8, UTF-16, UTF-32 or cp1252, without a byte-order mark and with \\n as line end."""
-    encoding = _encoding(data[:_HEAD_BYTES], file)
+def decode(data: bytes, file: File, encoding: str | None = None) -> Text:
+    """Without a byte-order mark and with \\n as line end. `encoding` is for a file that is not Unicode."""
+    codec = _codec(data, file, encoding)
     try:
-        text = data.decode(encoding, _errors(encoding))
-    except UnicodeDecodeError:
-        raise _broken(encoding, file) from None
+        text = data.decode(codec.name, codec.errors)
+    except UnicodeDecodeError as error:
+        raise _broken(codec, file, data.count(b"\n", 0, error.start) + 1) from None
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if (place := text.find("\0")) >= 0:
         line = text.count("\n", 0, place) + 1
         raise InputError("this is not text: the file holds zero bytes here.", file=file, line=line)
-    return text.rstrip(_DOS_END_OF_FILE)
+    page = None if codec.name.startswith("utf") else codec.name
+    return Text(text.rstrip(_DOS_END_OF_FILE), codec.warnings, page)
 
 
-def read_text(path: File) -> str:
-    return decode(read_bytes(path), path)
+def read_text(path: File, encoding: str | None = None) -> Text:
+    return decode(read_bytes(path), path, encoding)
 
 
 @contextmanager
-def open_text(path: File) -> Iterator[TextIO]:
-    """The text as a stream, for files of any length."""
+def open_text(path: File, encoding: str | None = None) -> Iterator[tuple[TextIO, tuple[str, ...]]]:
+    """The text as a stream, for files of any length, and warnings."""
     with _opened(path) as stream:
-        encoding = _encoding(stream.peek(_HEAD_BYTES)[:_HEAD_BYTES], path)
-        with io.TextIOWrapper(stream, encoding, _errors(encoding)) as text:
+        head = stream.peek(_JUDGED_BYTES)
+        codec = _codec(head[: head.rfind(b"\n") + 1] or head, path, encoding)
+        with io.TextIOWrapper(stream, codec.name, codec.errors) as text:
             try:
-                yield text
+                yield text, codec.warnings
             except UnicodeDecodeError:
-                raise _broken(encoding, path) from None
+                raise _broken(codec, path, None) from None
+
+
+def first_bytes(path: File) -> bytes:
+    """Nothing of a pipe, which can be read only once."""
+    if not isinstance(path, str | PathLike) or not os.path.isfile(path):  # noqa: PTH113, since Path may raise
+        return b""
+    with _opened(path) as stream:
+        return stream.read(_HEAD_BYTES)
 
 
 def _opened(path: File) -> io.BufferedReader:
     try:
-        return Path(path).open("rb")
+        return io.BufferedReader(io.FileIO(Path(path)), _JUDGED_BYTES)
     except TypeError:
         raise InputError(f"the path of a file is needed, not a {type(path).__name__}.") from None
     except (OSError, ValueError) as error:
@@ -107,7 +166,40 @@ def _unreadable(path: File, error: Exception) -> InputError:
     return InputError(f"the file cannot be read: {getattr(error, 'strerror', None) or error}.", file=path)
 
 
-def _encoding(head: bytes, file: File) -> str:
+def _codec(data: bytes, file: File, encoding: str | None) -> _Codec:
+    named = checked_encoding(encoding)
+    unicode = _unicode_form(data[:_HEAD_BYTES], file)
+    if unicode.startswith(("utf-16", "utf-32")):
+        return _Codec(unicode)
+    # Each byte that is not UTF-8 is cp1252, so that a file that two editors have saved reads right too.
+    lenient = _Codec(unicode, _OR_CP1252)
+    if data.isascii() or _is_utf_8(data):
+        return lenient
+    if named is None and (declared := _DECLARED.match(data)):
+        named = _known(declared[1].decode())
+        named = None if named is None or named.startswith("utf") else named
+    if named is not None and unicode == "utf-8" and named != WESTERN:
+        return _Codec(named, "strict" if named.startswith(("utf", "ascii")) else _OR_CUT)
+    page, doubted = guess(data)
+    if named == WESTERN or not doubted:
+        return lenient
+    page = page if unicode == "utf-8" else WESTERN
+    warning = (
+        f"{file} is not UTF-8, and was read as {page}, with names such as "
+        f"{shortened(doubted.decode(page, 'replace'))}. If that is wrong, name its code page with --encoding."
+    )
+    return lenient._replace(warnings=(warning,)) if page == WESTERN else _Codec(page, "replace", (warning,))
+
+
+def _is_utf_8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _unicode_form(head: bytes, file: File) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -120,13 +212,14 @@ def _encoding(head: bytes, file: File) -> str:
     raise InputError("this is not a text file: it holds zero bytes.", file=file)
 
 
-def _errors(encoding: str) -> str:
-    """Each byte that is not UTF-8 is cp1252, so that a file that two editors have saved reads right too."""
-    return _OR_CP1252 if encoding.startswith("utf-8") else "strict"
-
-
-def _broken(encoding: str, file: File) -> InputError:
-    return InputError(f"the file begins as {encoding[:6].upper()}, but is damaged or cut short.", file=file)
+def _broken(codec: _Codec, file: File, line: int | None) -> InputError:
+    if codec.name.startswith(("utf-16", "utf-32")):
+        return InputError(
+            f"the file is read as {codec.name[:6].upper()}, but is damaged or cut short.", file=file
+        )
+    return InputError(
+        f"this is not {codec.name}. Name another code page with --encoding.", file=file, line=line
+    )
 
 
 def shortened(text: str) -> str:

@@ -35,11 +35,16 @@ class Tick(NamedTuple):
 
 
 def replay(
-    grid: Grid, settings: Settings, path: File, channel_map: File | None, every_s: float
+    grid: Grid,
+    settings: Settings,
+    path: File,
+    channel_map: File | None,
+    every_s: float,
+    encoding: str | None = None,
 ) -> Generator[Tick, None, None]:
     estimator = Estimator(grid, settings)
     good_s: float | None = None
-    for seconds, reading in spaced(open_recording(grid, path, channel_map), estimator, every_s):
+    for seconds, reading in spaced(open_recording(grid, path, channel_map, encoding), estimator, every_s):
         estimate, problem = None, ""
         try:
             estimate, good_s = estimator.estimate(reading), seconds
@@ -56,9 +61,16 @@ def replay(
 class Live:
     """Always the newest instant. Without usable data there is a tick each second, which says why."""
 
-    def __init__(self, grid: Grid, settings: Settings, source: str, channel_map: File | None) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        settings: Settings,
+        source: str,
+        channel_map: File | None,
+        encoding: str | None = None,
+    ) -> None:
         self._grid, self._source, self._address = grid, source, parse_address(source)
-        self._map = None if channel_map is None else read_channel_map(channel_map, grid)
+        self._map = None if channel_map is None else read_channel_map(channel_map, grid, encoding)
         self._estimator = Estimator(grid, settings)
         self._wiring: Wiring | None = None
         self._good_s: float | None = None

@@ -20,26 +20,39 @@ from gridfall.settings import Settings
 _ROUNDING_S: Final = 1e-3
 
 
-def open_recording(grid: Grid, path: File, channel_map: File | None) -> Recording:
+def open_recording(
+    grid: Grid, path: File, channel_map: File | None, encoding: str | None = None
+) -> Recording:
     if str(path).lower().startswith("tcp://"):
         raise InputError(f"{path} is a live stream, which only watch reads.")
-    return Recording(path, grid, None if channel_map is None else read_channel_map(channel_map, grid))
+    points = None if channel_map is None else read_channel_map(channel_map, grid, encoding)
+    return Recording(path, grid, points, encoding)
 
 
 def snapshot_at(
-    grid: Grid, settings: Settings, path: File, channel_map: File | None = None, at: object = None
+    grid: Grid,
+    settings: Settings,
+    path: File,
+    channel_map: File | None = None,
+    at: object = None,
+    encoding: str | None = None,
 ) -> Snapshot:
     """The last instant at or before `at`, which is text, a number or a datetime; by default the last."""
-    reading = open_recording(grid, path, channel_map).at(None if at is None else str(at))
+    reading = open_recording(grid, path, channel_map, encoding).at(None if at is None else str(at))
     return _snapshot(Estimator(grid, settings), reading, path)
 
 
 def snapshots(
-    grid: Grid, settings: Settings, path: File, channel_map: File | None = None, every_s: float = 0.0
+    grid: Grid,
+    settings: Settings,
+    path: File,
+    channel_map: File | None = None,
+    every_s: float = 0.0,
+    encoding: str | None = None,
 ) -> Iterator[tuple[str, Snapshot]]:
     """The instants that have phasors, at least `every_s` apart, each with its time as the file writes it."""
     estimator = Estimator(grid, settings)
-    for _, reading in spaced(open_recording(grid, path, channel_map), estimator, every_s):
+    for _, reading in spaced(open_recording(grid, path, channel_map, encoding), estimator, every_s):
         if np.isfinite(reading.phasors_pu).any():
             yield reading.time, _snapshot(estimator, reading, path)
 

@@ -6,11 +6,12 @@ from collections.abc import Iterable
 from typing import Final
 
 from gridfall.catalog import Catalog, GridCatalog, Kind, nearest
-from gridfall.contingency import Entry
 from gridfall.errors import InputError
 from gridfall.io.lists import con, contab, csv_list, json_list
-from gridfall.io.lists.entries import grid_catalog
-from gridfall.io.text import File, read_text
+from gridfall.io.lists.entries import Entries, grid_catalog
+from gridfall.io.lists.subsystems import Subsystems
+from gridfall.io.table_files import read_table
+from gridfall.io.text import File
 
 __all__ = ["LIST_FORMATS", "check_list_format", "list_text", "read_list"]
 
@@ -18,20 +19,36 @@ _WRITERS: Final = {"con": con.text, "matpower": contab.text, "powsybl": json_lis
 LIST_FORMATS: Final = tuple(_WRITERS)
 
 
-def read_list(path: File, catalog: Catalog) -> tuple[Entry, ...]:
-    """Every entry in the list's order, also those that cannot be run."""
-    text = read_text(path)
-    for form in (json_list, csv_list, con, contab):
-        if form.recognises(text):
-            if entries := tuple(draft.entry() for draft in form.parse(text, path, catalog)):
-                return entries
-            raise InputError("the list holds no contingency.", file=path)
+def read_list(
+    path: File, catalog: Catalog, *, encoding: str | None = None, subsystems: File | None = None
+) -> Entries:
+    """Every entry in the list's order, also those that cannot be run.
+
+    The rules of a .con file find their subsystems in the .sub file `subsystems`, or else in the one of the
+    same name beside the list.
+    """
+    text, file, warnings, _ = read_table(path, encoding, csv_list.recognises, "contingencies")
+    entries = _entries(text, file, catalog, Subsystems(subsystems, file, encoding))
+    if not entries:
+        raise InputError("the list holds no contingency.", file=file)
+    return Entries(entries, warnings + entries.warnings)
+
+
+def _entries(text: str, file: str, catalog: Catalog, subsystems: Subsystems) -> Entries:
+    if json_list.recognises(text):
+        return Entries(draft.entry() for draft in json_list.parse(text, file, catalog))
+    if csv_list.recognises(text):
+        return csv_list.parse(text, file, catalog)
+    if con.recognises(text):
+        return con.parse(text, file, catalog, subsystems)
+    if contab.recognises(text):
+        return Entries(draft.entry() for draft in contab.parse(text, file, catalog))
     raise InputError(
         "this is not a contingency list: a PSS/E .con file, a MATPOWER contingency table, PowSyBl JSON, "
-        "or CSV with the header name,outages."
+        "or a table with the header name,outages."
         if text.strip()
         else "the file is empty.",
-        file=path,
+        file=file,
     )
 
 

@@ -4,32 +4,38 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from itertools import dropwhile
+from itertools import takewhile
 from typing import Final, TypeAlias
 
-from gridfall.catalog import Catalog
+from gridfall.catalog import AlreadyOutError, Catalog
+from gridfall.contingency import Entry
+from gridfall.errors import InputError
 from gridfall.grid import Grid
 from gridfall.io.lists.con_actions import Actions, is_action, quoted, unquoted
-from gridfall.io.lists.entries import Draft, LocatedSets, grid_catalog
+from gridfall.io.lists.con_rules import RULES, expanded
+from gridfall.io.lists.entries import Draft, Entries, LocatedSets, grid_catalog
+from gridfall.io.lists.scopes import Scopes
+from gridfall.io.lists.statements import Statement, statements
+from gridfall.io.lists.subsystems import Subsystems
 from gridfall.io.output import printable
-from gridfall.io.text import File, shortened
+from gridfall.io.text import File
 
-_Block: TypeAlias = list[tuple[int, list[str]]]
-"""Statements, each with its line: one that opens a block, and all up to its END."""
+_Block: TypeAlias = list[Statement]
+"""A statement that opens a block, and all up to its END."""
 
+_SCOPE: Final = r"\b(?:IN|FROM|AT)[ \t]+(?:AREAS?|ZONES?|OWNERS?|KV|KVRANGE|(?:SUB)?SYSTEM|BUS)\b"
 _SIGN: Final = re.compile(
-    r"^[ \t]*(?:CONTINGENCY\b|(?:SINGLE|DOUBLE)[ \t]+\w+[ \t]+(?:IN|FROM)\b|COM Contingencies of)",
+    rf"^[ \t]*(?:CONTINGENCY\b|(?:{'|'.join(RULES)})[ \t](?:[ \t]*\w+[ \t]+(?:IN|FROM)\b|.{{0,80}}{_SCOPE})"
+    r"|COM Contingencies of)",
     re.IGNORECASE | re.MULTILINE,
 )
-_WORD: Final = re.compile(
-    r"""(['"]).{0,200}?\1(?![^\s,;/!])|/\*.*?\*/|(?:[/!]|\#\s).*|(?:(?!/[*/])[^\s,;])+"""
-)
-_COMMENTS: Final = ("/", "!", "# ", "#\t")
-_SETTINGS: Final = ("BUSNAMES", "BUSNUMBERS")
-"""These only say how buses are written, which shows anyway."""
 _NOT_A_TITLE: Final = re.compile(
     r"^(?:OPEN|TRIP|DISCONNECT|REMOVE|SKIP|INCLUDE|DEFAULT)\b|\b(?:(?:FROM|TO|AT) BUS|BUS \d+$|SUBSYSTEM)\b"
-    r"|^(?:SINGLE|DOUBLE|PARALLEL|BUSDOUBLE) \w+ (?:IN|FROM)\b"
+    rf"|^(?:{'|'.join(RULES)}) (?:\w+ )*(?:IN|FROM|BRANCH|LINE|TIE|BUS|UNIT|MACHINE)\b|{_SCOPE} [\d'\"]"
+)
+_PERHAPS_NO_TITLE: Final = re.compile(
+    rf"^(?:{'|'.join(RULES)}|SET|CLOSE|CHANGE|ALTER|MODIFY|INCREASE|RAISE|DECREASE|REDUCE|MOVE|ADD|BLOCK|ALL)\b"
+    rf"|\b(?:BRANCH(?:ES)?|LINES?|TIES?|UNITS?|MACHINES?)\b|{_SCOPE}"
 )
 
 
@@ -37,30 +43,77 @@ def recognises(text: str) -> bool:
     return bool(_SIGN.search(text))
 
 
-def parse(text: str, file: File, catalog: Catalog) -> Iterator[Draft]:
-    actions = Actions(grid_catalog(catalog, "a .con file", file).grid)
-    for (line, head), *body in dropwhile(_is_title, _blocks(text)):
-        if head[0].upper() == "CONTINGENCY":
-            end = next((at for at in range(2, min(len(head), 20)) if is_action(head[at:])), len(head))
-            draft = Draft(" ".join(map(unquoted, head[1:end])), line, catalog)
-            _fill(draft, line, [(line, head[end:]), *body] if head[end:] else body, actions)
+def parse(text: str, file: File, catalog: Catalog, subsystems: Subsystems) -> Entries:
+    scopes = Scopes(grid_catalog(catalog, "a .con file", file), subsystems)
+    blocks = list(_blocks(text))
+    titles = [block[0] for block in takewhile(_is_title, blocks)]
+    warnings = [
+        f"{file}, line {title.line}: {title.shown} is taken for a title."
+        for title in titles
+        if _PERHAPS_NO_TITLE.search(" ".join(title.words).upper())
+    ]
+    skipped, unmatched = _skipped([block for block in blocks if _skips(block[0])], scopes)
+    entries: list[Entry] = []
+    for head, *body in blocks[len(titles) :]:
+        if head.keyword == "CONTINGENCY":
+            entries.append(_contingency(head, body, scopes))
+        elif _skips(head):
+            entries += [
+                unmatched[statement.line] for statement in (head, *body) if statement.line in unmatched
+            ]
+        elif head.keyword in RULES:
+            entries += _of_rule(head, scopes, skipped)
         else:
-            draft = Draft(" ".join(head), line, catalog)
-            draft.refuse(line, _why_unsupported(head))
-        yield draft
+            entries.append(
+                _refused(head, f"{head.shown} stands outside any CONTINGENCY, and is not supported there.")
+            )
+    return Entries(entries, [*warnings, *dict.fromkeys(subsystems.warnings)])
 
 
-def _statements(text: str) -> Iterator[tuple[int, list[str]]]:
-    for number, line in enumerate(text.split("\n"), 1):
-        words = [found[0] for found in _WORD.finditer(line) if not found[0].startswith(_COMMENTS)]
-        if words and words[0].upper() not in ("COM", *_SETTINGS) and not words[0].startswith("#"):
-            yield number, words
+def _contingency(head: Statement, body: _Block, scopes: Scopes) -> Entry:
+    line, words = head
+    end = next((at for at in range(2, min(len(words), 20)) if is_action(words[at:])), len(words))
+    draft = Draft(" ".join(map(unquoted, words[1:end])), line, scopes.catalog)
+    _fill(draft, line, [Statement(line, words[end:]), *body] if words[end:] else body, scopes.actions)
+    return draft.entry()
+
+
+def _of_rule(rule: Statement, scopes: Scopes, skipped: set[int]) -> list[Entry]:
+    try:
+        entries = expanded(rule, scopes, skipped)
+    except InputError as error:
+        return [_refused(rule, error.cause)]
+    return entries or [_refused(rule, f"{rule.shown} makes no contingency in {scopes.catalog.grid.name}.")]
+
+
+def _refused(statement: Statement, cause: str) -> Entry:
+    return Entry(" ".join(statement.words), (), f"line {statement.line}: {cause}")
+
+
+def _skips(statement: Statement) -> bool:
+    return statement.keyword == "SKIP" and len(statement.words) == 1
+
+
+def _skipped(blocks: list[_Block], scopes: Scopes) -> tuple[set[int], dict[int, Entry]]:
+    """The branches that no rule takes out; and by their lines, the statements that name none."""
+    elements, unmatched = set[int](), dict[int, Entry]()
+    for head, *body in blocks:
+        if not body or body.pop().keyword != "END":
+            unmatched[head.line] = _refused(head, "SKIP has no END; is the file cut short?")
+        for statement in body:
+            try:
+                elements.add(scopes.listed_branch(statement))
+            except AlreadyOutError:
+                continue
+            except InputError as error:
+                unmatched[statement.line] = _refused(statement, f"it cannot be skipped: {error.cause}")
+    return elements, unmatched
 
 
 def _blocks(text: str) -> Iterator[_Block]:
     block: _Block = []
     depth = 0
-    for line, words in _statements(text):
+    for line, words in statements(text):
         first = words[0].upper()
         if first == "END" and depth == 0:
             continue
@@ -68,7 +121,7 @@ def _blocks(text: str) -> Iterator[_Block]:
             if block:
                 yield block
             block, depth = [], 0
-        block.append((line, words))
+        block.append(Statement(line, words))
         opens = first == "CONTINGENCY" or (len(words) == 1 and first == "SKIP") or _dispatches(words)
         depth += opens - (first == "END")
     if block:
@@ -98,16 +151,6 @@ def _fill(draft: Draft, line: int, body: _Block, actions: Actions) -> None:
             dispatching = _dispatches(words)
             with draft.action(number):
                 draft.add(actions.identifier(words))
-
-
-def _why_unsupported(words: list[str]) -> str:
-    statement = shortened(" ".join(words))
-    if words[0].upper() in ("SINGLE", "DOUBLE", "PARALLEL", "BUSDOUBLE", "SKIP"):
-        return (
-            f"{statement} is a rule for automatic contingencies, which is not supported. "
-            "Without a list, every single outage is screened."
-        )
-    return f"{statement} stands outside any CONTINGENCY, and is not supported there."
 
 
 def text(sets: LocatedSets, grid: Grid) -> str:

@@ -50,28 +50,31 @@ def _id(text: str) -> str:
 
 
 class Actions(Equipment):
+    def is_branch(self, words: list[str]) -> bool:
+        return bool(_BRANCH.fullmatch("\n".join(words)))
+
     def identifier(self, words: list[str]) -> str:
         """What the action takes out. The circuit is 1 where none is given, as in PSS/E."""
         statement = "\n".join(words)
         if found := _BRANCH.fullmatch(statement):
             ends = found.groups()[: 2 if found[3] in (None, "0") else 3]
-            buses, circuit = [self._bus(word) for word in ends], unquoted(found[4] or "1")
+            buses, circuit = [self.bus_number(word) for word in ends], unquoted(found[4] or "1")
             if len(buses) == 3:
                 return f"bus:{self._star(buses, circuit)}"
             return f"line:{buses[0]}-{buses[1]}:{circuit}"
         if found := _WINDING.fullmatch(statement):
-            buses = [self._bus(word) for word in found.groups()[:3]]
+            buses = [self.bus_number(word) for word in found.groups()[:3]]
             return f"line:{buses[0]}-{self._star(buses, unquoted(found[4] or '1'))}"
         if found := _MACHINE.fullmatch(statement):
-            return f"gen:{self._unit(self._bus(found[2]), unquoted(found[1])) + 1}"
+            return f"gen:{self._unit(self.bus_number(found[2]), unquoted(found[1])) + 1}"
         if found := _WHOLE_BUS.fullmatch(statement):
-            return f"bus:{self._bus(found[1])}"
+            return f"bus:{self.bus_number(found[1])}"
         raise InputError(
             f"{shortened(' '.join(words))} is not supported: only the outage of a branch, a transformer, "
             "a machine or a bus is."
         )
 
-    def _bus(self, word: str) -> int:
+    def bus_number(self, word: str) -> int:
         """From its number, or from its name with or without its kV."""
         text = unquoted(word)
         if re.fullmatch(r"[0-9]{1,15}", text):

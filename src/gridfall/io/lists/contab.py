@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Final, NamedTuple
 
 from gridfall.catalog import Catalog, Kind
 from gridfall.errors import InputError
-from gridfall.grid import BusType, Grid
+from gridfall.grid import BusType, Grid, bus_row
 from gridfall.io.lists.entries import Draft, LocatedSets, grid_catalog
 from gridfall.io.lists.equipment import Equipment
 from gridfall.io.output import printable
@@ -16,6 +17,7 @@ from gridfall.io.text import File, shortened
 
 _CONSTANTS: Final = {
     **{"CT_TBUS": 1, "CT_TGEN": 2, "CT_TBRCH": 3, "CT_REP": 1, "CT_REL": 2},
+    **{"PD": 3, "QD": 4, "GS": 5, "BS": 6},
     **{"BUS_TYPE": 2, "GEN_STATUS": 8, "BR_STATUS": 11, "NONE": BusType.ISOLATED},
 }
 _OUTAGES: Final = {
@@ -23,7 +25,9 @@ _OUTAGES: Final = {
     Kind.LINE: ("CT_TBRCH", "BR_STATUS", "0"),
     Kind.GENERATOR: ("CT_TGEN", "GEN_STATUS", "0"),
 }
-"""The table, the column and the new value that take an element out."""
+"""The table, the column and the new value that take an element out. `apply_changes` refuses that of a bus,
+so it is read and never written."""
+_BUS_POWERS: Final = ("PD", "QD", "GS", "BS")
 
 _SIGN: Final = re.compile(r"\bCT_T[A-Z]+\b|\b(?:chg|con)tab\w*[ \t]*=", re.IGNORECASE)
 _OPENING: Final = re.compile(r"\s*\w+\s*=\s*\[")
@@ -41,6 +45,11 @@ class _Line(NamedTuple):
     comment: str
 
 
+class _Change(NamedTuple):
+    line: int
+    cells: list[str]
+
+
 def recognises(text: str) -> bool:
     return bool(_SIGN.search(text))
 
@@ -48,6 +57,7 @@ def recognises(text: str) -> bool:
 def parse(text: str, file: File, catalog: Catalog) -> Iterator[Draft]:
     equipment = Equipment(grid_catalog(catalog, "a MATPOWER contingency table", file).grid)
     drafts: dict[float | str, Draft] = {}
+    changes: dict[float | str, list[_Change]] = {}
     for line in _matrix(text, file):
         for row in line.code.split(";"):
             if not (cells := row.replace(",", " ").split()):
@@ -62,9 +72,41 @@ def parse(text: str, file: File, catalog: Catalog) -> Iterator[Draft]:
             if (label := _value(cells[0])) not in drafts:
                 named = _NAME.fullmatch(line.comment)
                 drafts[label] = Draft(named[1].strip() if named else cells[0], line.number, catalog)
-            with drafts[label].action(line.number):
-                drafts[label].add(_identifier(cells, equipment))
-    return iter(drafts.values())
+            changes.setdefault(label, []).append(_Change(line.number, cells))
+    for label, draft in drafts.items():
+        _fill(draft, changes[label], equipment)
+        yield draft
+
+
+def _fill(draft: Draft, changes: list[_Change], equipment: Equipment) -> None:
+    """A bus is out where its load is set to zero, and all its branches and units are taken out."""
+    outages: list[tuple[int, str]] = []
+    emptied: dict[int, list[_Change]] = {}
+    for change in changes:
+        with draft.action(change.line):
+            if _empties_bus(change.cells):
+                row = bus_row(equipment.grid, _bus_number(change.cells, equipment))
+                emptied.setdefault(row or 0, []).append(change)
+            else:
+                outages.append((change.line, _identifier(change.cells, equipment)))
+    named, parts_of_buses = {identifier for _, identifier in outages}, Counter[str]()
+    for row, own in emptied.items():
+        parts = {
+            f"{'line' if kind == Kind.LINE else 'gen'}:{at + 1}": in_service
+            for kind, at, in_service in equipment.at_bus(row)
+        }
+        zeroed = {(_bus_number(change.cells, equipment), _value(change.cells[4])) for change in own}
+        has_no_load = all((number, _CONSTANTS["PD"]) in zeroed for number in equipment.bus_numbers(row))
+        if has_no_load and all(part in named for part, in_service in parts.items() if in_service):
+            parts_of_buses.update(list(parts))
+            outages.append((own[0].line, f"bus:{equipment.grid.buses.number[row]}"))
+        else:
+            draft.refuse(own[0].line, _unsupported(own[0].cells))
+    for line, identifier in outages:
+        parts_of_buses[identifier] -= 1
+        if parts_of_buses[identifier] < 0:
+            with draft.action(line):
+                draft.add(identifier)
 
 
 def _lines(text: str) -> Iterator[_Line]:
@@ -112,24 +154,57 @@ def _value(cell: str) -> float | str:
         return cell
 
 
+def _replaces(cells: list[str]) -> bool:
+    change, value = map(_value, cells[5:])
+    return change == _CONSTANTS["CT_REP"] or (change == _CONSTANTS["CT_REL"] and value == 0)
+
+
+def _empties_bus(cells: list[str]) -> bool:
+    table, _, column, _, value = map(_value, cells[2:])
+    is_power = table == _CONSTANTS["CT_TBUS"] and column in map(_value, _BUS_POWERS)
+    return is_power and value == 0 and _replaces(cells)
+
+
+def _unsupported(cells: list[str]) -> str:
+    change = shortened(" ".join(cells[2:]))
+    return f"{change} is not supported: only the outage of a branch, a generator or a bus is."
+
+
 def _identifier(cells: list[str], equipment: Equipment) -> str:
-    table, row, column, change, value = map(_value, cells[2:])
-    replaces = change == _CONSTANTS["CT_REP"] or (change == _CONSTANTS["CT_REL"] and value == 0)
+    table, _, column, _, value = map(_value, cells[2:])
     kinds = [kind for kind, words in _OUTAGES.items() if (table, column, value) == tuple(map(_value, words))]
-    if not replaces or not kinds:
-        raise InputError(
-            f"{shortened(' '.join(cells[2:]))} is not supported: only the outage of a branch, "
-            "a generator or a bus is."
-        )
+    if not _replaces(cells) or not kinds:
+        raise InputError(_unsupported(cells))
+    if kinds[0] == Kind.BUS:
+        return f"bus:{_bus_number(cells, equipment)}"
+    return f"{'line' if kinds[0] == Kind.LINE else 'gen'}:{_row(cells)}"
+
+
+def _row(cells: list[str]) -> int:
+    row = _value(cells[3])
     if row == 0:
         raise InputError("row 0 changes every row of a table, which is not supported.")
     if isinstance(row, str) or not row.is_integer() or not 0 < row < 1e15:
         raise InputError(f"{shortened(cells[3])} is not a row number.")
-    if kinds[0] != Kind.BUS:
-        return f"{'line' if kinds[0] == Kind.LINE else 'gen'}:{row:.0f}"
-    if row > len(equipment.bus_table):
-        raise InputError(f"the bus table of {equipment.grid.name} has no row {row:.0f}.")
-    return f"bus:{equipment.bus_table[int(row) - 1]}"
+    return int(row)
+
+
+def _bus_number(cells: list[str], equipment: Equipment) -> int:
+    if (row := _row(cells)) > len(equipment.bus_table):
+        raise InputError(f"the bus table of {equipment.grid.name} has no row {row}.")
+    return equipment.bus_table[row - 1]
+
+
+def _zeroed(kind: Kind, row: int, equipment: Equipment) -> Iterator[tuple[str, int, str]]:
+    """The table, the row and the column of each value that is zero with the element out."""
+    if kind != Kind.BUS:
+        table, column, _ = _OUTAGES[kind]
+        yield table, row, column
+        return
+    for place in equipment.file_rows(kind, row):
+        yield from (("CT_TBUS", place, column) for column in _BUS_POWERS)
+    for part, at, _ in equipment.at_bus(row):
+        yield from _zeroed(part, at, equipment)
 
 
 def text(sets: LocatedSets, grid: Grid) -> str:
@@ -146,8 +221,7 @@ def text(sets: LocatedSets, grid: Grid) -> str:
     for label, (name, outages) in enumerate(sets, 1):
         comment = f"\t% name: {printable(name)}"
         for kind, row in outages:
-            table, column, value = _OUTAGES[kind]
-            for place in equipment.file_rows(kind, row):
-                lines.append(f"\t{label}\t0\t{table}\t{place + 1}\t{column}\tCT_REP\t{value};{comment}")
+            for table, place, column in _zeroed(kind, row, equipment):
+                lines.append(f"\t{label}\t0\t{table}\t{place + 1}\t{column}\tCT_REP\t0;{comment}")
                 comment = ""
     return "\n".join([*lines, "];", ""])

@@ -1,25 +1,30 @@
-"""Lists as CSV, with the columns name and outages. Other columns are passed over."""
+"""Lists as CSV, with the columns name and outages. Another column that names elements gets a warning."""
 
 from __future__ import annotations
 
 import io
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import Final
 
-from gridfall.catalog import Catalog
+from gridfall.catalog import Catalog, GridCatalog
 from gridfall.errors import InputError
-from gridfall.io.lists.entries import Draft
-from gridfall.io.tables import find_header, rows
+from gridfall.grid import few
+from gridfall.io.lists.entries import Draft, Entries
+from gridfall.io.tables import find_header, has_header, rows
 from gridfall.io.text import File
 
 _NAME_COLUMNS: Final = ("name", "contingency", "label", "id")
-_OUTAGE_COLUMNS: Final = ("outages", "outage")
+_OUTAGE_COLUMN: Final = re.compile(r"(?:(?:first|second|third|1st|2nd|3rd)_)?outages?(?:[_.]?\d{1,2})?")
+_RESULT_COLUMNS: Final = ("labels", "message", "overloads", "cascade", "voltage_violations")
+"""In Gridfall's own tables these name what follows from the outages."""
+_GRID_IDENTIFIER: Final = re.compile(r"[a-z]+:\d+(?:-\d+(?::.+)?)?", re.IGNORECASE)
 _IDENTIFIER: Final = re.compile(r"[^\s,;+]+")
 
 
 def _is_header(columns: list[str]) -> bool:
-    return any(column in columns for column in _OUTAGE_COLUMNS)
+    return any(map(_OUTAGE_COLUMN.fullmatch, columns))
 
 
 def _is_full_header(columns: list[str]) -> bool:
@@ -27,21 +32,23 @@ def _is_full_header(columns: list[str]) -> bool:
 
 
 def recognises(text: str) -> bool:
-    return find_header(io.StringIO(text), _is_header) is not None
+    return has_header(text, _is_header)
 
 
-def parse(text: str, file: File, catalog: Catalog) -> Iterator[Draft]:
+def parse(text: str, file: File, catalog: Catalog) -> Entries:
     # A title may well read "Outages", so a header with both columns comes first.
-    named = find_header(io.StringIO(text), _is_full_header) is not None
+    named = has_header(text, _is_full_header)
     lines = io.StringIO(text)
     header = find_header(lines, _is_full_header if named else _is_header)
     assert header is not None
     columns = header.columns
-    outage_places = [place for place, column in enumerate(columns) if column in _OUTAGE_COLUMNS]
+    outage_places = [place for place, column in enumerate(columns) if _OUTAGE_COLUMN.fullmatch(column)]
     name_place = next((columns.index(column) for column in _NAME_COLUMNS if column in columns), None)
-    for line, cells in rows(lines, header, file):
-        if cells[0].startswith("#") and not any(cells[1:]):
-            continue
+    body = [
+        row for row in rows(lines, header, file) if not row.cells[0].startswith("#") or any(row.cells[1:])
+    ]
+    entries = []
+    for line, cells in body:
         beyond = cells[len(columns) :]
         identifiers = _IDENTIFIER.findall(" ".join([*(cells[place] for place in outage_places), *beyond]))
         name = "" if name_place is None else cells[name_place]
@@ -51,4 +58,39 @@ def parse(text: str, file: File, catalog: Catalog) -> Iterator[Draft]:
                 raise InputError("the row has more cells than the header. Part identifiers by spaces.")
             for identifier in identifiers:
                 draft.add(identifier)
-        yield draft
+        entries.append(draft.entry())
+    unused = {
+        column or f"column {place + 1}": [row.cells[place] for row in body]
+        for place, column in enumerate(columns)
+        if place not in (*outage_places, name_place)
+    }
+    warnings = column_warnings(str(file), unused, catalog)
+    names = Counter(row.cells[name_place] for row in body if name_place is not None)
+    if repeated := [name for name, count in names.items() if name and count > 1]:
+        warnings += (
+            f"Names on several rows of {file}, where each row is a contingency of its own: {few(repeated)}. "
+            "Outages that happen together go on one row.",
+        )
+    return Entries(entries, warnings)
+
+
+def column_warnings(table: str, unused: Mapping[str, Iterable[object]], catalog: Catalog) -> tuple[str, ...]:
+    """Of a list's columns that are not read, by their names."""
+    found = [
+        name
+        for name, cells in unused.items()
+        if name not in _RESULT_COLUMNS and _names_elements(cells, catalog)
+    ]
+    advice = "If these go out too, put them under outages."
+    return (
+        (f"Columns of {table} that name elements, and are not run: {few(found)}. {advice}",) if found else ()
+    )
+
+
+def _names_elements(column: Iterable[object], catalog: Catalog) -> bool:
+    """Whether some cell holds identifiers and nothing else."""
+    cells = filter(None, map(_IDENTIFIER.findall, set(map(str, column))))
+    if isinstance(catalog, GridCatalog):
+        return any(all(map(_GRID_IDENTIFIER.fullmatch, words)) for words in cells)
+    names = {catalog.identifier(element).casefold() for element in range(len(catalog))}
+    return any(all(word.casefold() in names and not word.isdecimal() for word in words) for words in cells)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeAlias
 
@@ -13,6 +13,17 @@ from gridfall.io.text import File
 
 LocatedSets: TypeAlias = Sequence[tuple[str, Sequence[tuple[Kind, int]]]]
 """What writers take: names, each with the kind and the grid's row of its outages."""
+
+
+class Entries(tuple[Entry, ...]):
+    """A list's entries, with what the user should know of the file as a whole."""
+
+    warnings: tuple[str, ...]
+
+    def __new__(cls, entries: Iterable[Entry], warnings: Iterable[str] = ()) -> Entries:
+        made = super().__new__(cls, entries)
+        made.warnings = tuple(warnings)
+        return made
 
 
 class Draft:

@@ -27,6 +27,21 @@ class Equipment:
         """Where the element stands in its table of the file."""
         return [self._bus_places[number] for number in self.bus_numbers(row)] if kind == Kind.BUS else [row]
 
+    def at_bus(self, row: int) -> list[tuple[Kind, int, bool]]:
+        """The kind, the row and the service state of each line and unit at the bus in that row."""
+        return self._by_bus.get(row, [])
+
+    @cached_property
+    def _by_bus(self) -> dict[int, list[tuple[Kind, int, bool]]]:
+        lines, units = self.grid.lines, self.grid.generators
+        found: dict[int, list[tuple[Kind, int, bool]]] = {}
+        for row, ends in enumerate(zip(lines.from_index.tolist(), lines.to_index.tolist(), strict=True)):
+            for bus in set(ends):
+                found.setdefault(bus, []).append((Kind.LINE, row, bool(lines.in_service[row])))
+        for row, bus in enumerate(units.bus_index.tolist()):
+            found.setdefault(bus, []).append((Kind.GENERATOR, row, bool(units.in_service[row])))
+        return found
+
     @cached_property
     def _bus_places(self) -> dict[int, int]:
         return {number: place for place, number in enumerate(self.bus_table)}

@@ -10,10 +10,11 @@ import numpy as np
 
 from gridfall.catalog import GridCatalog, Kind, nearest
 from gridfall.errors import InputError
-from gridfall.grid import Grid, bus_row
+from gridfall.grid import Grid, bus_row, few
 from gridfall.io import tables
 from gridfall.io.names import check_version
-from gridfall.io.text import File, at_line, read_text, shortened
+from gridfall.io.table_files import read_table
+from gridfall.io.text import File, at_line, shortened
 from gridfall.pmu.channels import NONE, Place
 from gridfall.pmu.sources.points import UNITS, Point
 
@@ -25,7 +26,9 @@ _MARKER: Final = re.compile(r"^\W*gridfall +channels +(\d[^\s,;|\"]*)", re.IGNOR
 _WHOLE_NUMBER: Final = re.compile(r"^(\d+)[.,]0+$")
 """As pandas writes a column of bus numbers that has blanks."""
 _REQUIRED: Final = ("point", "element", "quantity")
-_COLUMNS: Final = (*_REQUIRED, "end", "unit", "scale")
+_COLUMNS: Final = (*_REQUIRED, "end", "unit", "scale", "offset_deg")
+_CORRECTION: Final = re.compile(r"scal|factor|multipl|ratio|offset|shift|adder|unit|sign(?!al)|polarity")
+"""In the name of a column that its author may expect to act."""
 _QUANTITIES: Final = {name: name for name in (*UNITS, *PHASORS)} | {
     "voltage_magnitude": "vm",
     "voltage_angle": "va",
@@ -45,6 +48,8 @@ class ChannelMap(NamedTuple):
     file: str
     points: Mapping[str, Point]
     """By `key` of the name. The unit of a stream's phasor may be empty."""
+    warnings: tuple[str, ...] = ()
+    code_page: str | None = None
 
 
 def key(name: str) -> str:
@@ -131,15 +136,21 @@ def _unit(text: str, quantity: str) -> str:
     )
 
 
-def read_channel_map(path: File, grid: Grid) -> ChannelMap:
-    text = read_text(path)
+def _is_header(columns: list[str]) -> bool:
+    return set(_REQUIRED) <= set(columns)
+
+
+def read_channel_map(path: File, grid: Grid, encoding: str | None = None) -> ChannelMap:
+    text, path, warnings, code_page = read_table(
+        path, encoding, lambda text: tables.has_header(text, _is_header)
+    )
     if marker := _MARKER.search(text):
         try:
             check_version("channels", marker[1], VERSION)
         except InputError as error:
             raise at_line(error, path, text.count("\n", 0, marker.end()) + 1) from None
     lines = iter(text.splitlines(keepends=True))
-    header = tables.find_header(lines, lambda columns: set(_REQUIRED) <= set(columns))
+    header = tables.find_header(lines, _is_header)
     if header is None:
         raise InputError(
             f"a channel map has the columns {', '.join(_COLUMNS)}; the first three are needed.", file=path
@@ -151,7 +162,9 @@ def read_channel_map(path: File, grid: Grid) -> ChannelMap:
     records = [
         dict.fromkeys(_COLUMNS, "") | dict(zip(header.columns, row.cells, strict=False)) for row in rows
     ]
-    mark = tables.decimal_mark((record["scale"] for record in records), header.separator)
+    mark = tables.decimal_mark(
+        (r[name] for r in records for name in ("scale", "offset_deg")), header.separator
+    )
     locator, points = Locator(grid), dict[str, Point]()
     for row, record in zip(rows, records, strict=True):
         try:
@@ -164,7 +177,11 @@ def read_channel_map(path: File, grid: Grid) -> ChannelMap:
             raise at_line(error, path, row.line) from None
     if not points:
         raise InputError("the channel map has no points.", file=path)
-    return ChannelMap(str(path), points)
+    if unused := [name for name in header.columns if name not in _COLUMNS and _CORRECTION.search(name)]:
+        warnings += (
+            f"Columns of {path} that are not used: {few(unused)}. Only unit, scale and offset_deg act.",
+        )
+    return ChannelMap(path, points, warnings, code_page)
 
 
 def _point(locator: Locator, record: Mapping[str, str], mark: str) -> Point:
@@ -174,4 +191,7 @@ def _point(locator: Locator, record: Mapping[str, str], mark: str) -> Point:
     scale = tables.number(record["scale"], mark) if record["scale"] else 1.0
     if not 1e-30 < abs(scale) < 1e30 or (scale != 1 and point.quantity == "status"):
         raise InputError(f"{point.quantity} cannot be scaled by {scale:g}.")
-    return point._replace(scale=scale)
+    offset_deg = tables.number(record["offset_deg"], mark) if record["offset_deg"] else 0.0
+    if abs(offset_deg) > 360 or (offset_deg and point.quantity == "status"):
+        raise InputError(f"{point.quantity} cannot be turned by {offset_deg:g} degrees.")
+    return point._replace(scale=scale, offset_deg=offset_deg)

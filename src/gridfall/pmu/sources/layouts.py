@@ -1,4 +1,4 @@
-"""The two shapes of a recording: a row for each bus and instant, and a historian's row for each instant."""
+"""Two shapes of a recording: a row for each bus and instant, and a historian's row for each instant."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from gridfall.pmu.channels import Place
 from gridfall.pmu.sources.channel_map import PHASORS, ChannelMap, Locator, key
 from gridfall.pmu.sources.points import Converter, Point
 
-_GAPS: Final = frozenset(
+GAPS: Final = frozenset(
     (
         *("", "nan", "-nan", "+nan", "inf", "-inf", "infinity", "-infinity", "na", "n/a", "null", "none"),
         *("-", "--", "?", "#n/a", "#num!", "#value!", "#div/0!", "#ref!"),
@@ -32,6 +32,7 @@ _STATES: Final = {"closed": True, "close": True, "open": False, "tripped": False
 _BITS: Final = {"1": 1.0, "true": 1.0, "on": 1.0, "0": 0.0, "false": 0.0, "off": 0.0}
 _PLAIN_MAGNITUDES: Final = {"vm_pu": "pu", "vm_kv": "kV"}
 _PLAIN_ANGLES: Final = {"va_deg": "deg", "va_degree": "deg", "va_rad": "rad"}
+_ELECTRICAL: Final = re.compile(r"(?:im|ia|current|status|breaker|quality|line)(?:[_:].*)?")
 _BUS: Final = re.compile(r"(?:bus:)?(\d{1,18})(?:[.,]0*)?", re.IGNORECASE | re.ASCII)
 
 
@@ -49,13 +50,18 @@ class Layout(Protocol):
     def has_phasor(self, cells: Sequence[str]) -> bool: ...
 
 
-def _value(cell: str, mark: str, column: str) -> float:
+def cell_value(cell: str, mark: str, column: str) -> float:
     try:
         return tables.number(cell, mark)
     except InputError as error:
-        if cell.casefold() in _GAPS:
+        if tables.plain(cell).casefold() in GAPS:
             return np.nan
         raise InputError(error.cause, element=column) from None
+
+
+def is_label(cell: str) -> bool:
+    """A word that is neither a gap nor a status."""
+    return not any(cell.casefold() in words for words in (GAPS, _STATES, _BITS))
 
 
 def _column(columns: Sequence[str], names: Sequence[str]) -> int:
@@ -86,6 +92,10 @@ class Plain:
             for quantity, unit in zip(("vm", "va"), units, strict=True)
         ]
         self.size = len(points)
+        if unused := [column for column in columns if _ELECTRICAL.fullmatch(column)]:
+            self.warnings = (
+                f"Columns that are not used, as a row for each bus holds only its voltage: {few(unused)}.",
+            )
         self.converter = Converter(grid, dict(enumerate(points)), file)
 
     def fill(self, values: Floats, cells: Sequence[str], mark: str) -> None:
@@ -94,7 +104,7 @@ class Plain:
         if first is None:
             raise InputError(f"{self._grid.name} has no bus {shortened(cells[self._bus])}.")
         for at, column in enumerate(self._phasor, first):
-            value = _value(cells[column], mark, self._columns[column])
+            value = cell_value(cells[column], mark, self._columns[column])
             if np.isnan(values[at]):
                 values[at] = value
             elif values[at] != value and not np.isnan(value):
@@ -107,7 +117,7 @@ class Plain:
         return np.zeros(0)
 
     def has_phasor(self, cells: Sequence[str]) -> bool:
-        return any(cells[at].casefold() not in _GAPS for at in self._phasor)
+        return any(cells[at].casefold() not in GAPS for at in self._phasor)
 
 
 class Wide:
@@ -116,12 +126,12 @@ class Wide:
     def __init__(self, grid: Grid, columns: Sequence[str], file: str, channel_map: ChannelMap | None) -> None:
         self.size = len(columns)
         self.warnings: tuple[str, ...] = ()
-        self._points = self._mapped(columns, channel_map) if channel_map else self._named(grid, columns)
-        self.converter = Converter(grid, self._points, channel_map.file if channel_map else file)
-        present = [(at, point) for at, point in self._points.items() if at < len(columns)]
+        self.points = self._mapped(columns, channel_map) if channel_map else self._named(grid, columns)
+        self.converter = Converter(grid, self.points, channel_map.file if channel_map else file)
+        present = [(at, point) for at, point in self.points.items() if at < len(columns)]
         self._numbers = [(at, point.name) for at, point in present if point.quantity != "status"]
         self._positions = np.array([at for at, _ in self._numbers], dtype=np.int64)
-        self._states = [(at, self._points[at]) for at in self.converter.statuses.tolist()]
+        self._states = [(at, self.points[at]) for at in self.converter.statuses.tolist()]
 
     def _named(self, grid: Grid, columns: Sequence[str]) -> dict[int, Point]:
         locator = Locator(grid)
@@ -163,23 +173,23 @@ class Wide:
         if mark == ".":  # Most rows hold nothing but plain numbers, which need no closer look.
             with contextlib.suppress(ValueError):
                 return [float(cells[at] or "nan") for at, _ in self._numbers]
-        return [_value(cells[at], mark, name) for at, name in self._numbers]
+        return [cell_value(cells[at], mark, name) for at, name in self._numbers]
 
     def statuses(self, cells: Sequence[str]) -> Floats:
         return np.array(
-            [_status(cells[at], point) if at < len(cells) else np.nan for at, point in self._states]
+            [status_value(cells[at], point) if at < len(cells) else np.nan for at, point in self._states]
         )
 
     def has_phasor(self, cells: Sequence[str]) -> bool:
-        return any(cells[at].casefold() not in _GAPS for at, _ in self._numbers)
+        return any(cells[at].casefold() not in GAPS for at, _ in self._numbers)
 
 
-def _status(cell: str, point: Point) -> float:
+def status_value(cell: str, point: Point) -> float:
     if cell in _BITS:
         return _BITS[cell]
     word = re.sub(r"[.,]0*$", "", cell.casefold())
     if word in _STATES:
         return float(_STATES[word] == (point.unit == "closed"))
-    if word not in _BITS and word not in _GAPS:
+    if word not in _BITS and word not in GAPS:
         raise InputError(f"a status is 1, 0, closed or open, not {shortened(cell)}.", element=point.name)
     return _BITS.get(word, np.nan)

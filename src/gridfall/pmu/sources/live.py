@@ -43,7 +43,7 @@ class Wiring:
         self, grid: Grid, configuration: Configuration, channel_map: ChannelMap | None, source: str
     ) -> None:
         self.configuration = configuration
-        self._warnings: tuple[str, ...] = ()
+        self._warnings = channel_map.warnings if channel_map else ()
         channels = list(_channels(configuration))
         try:
             found = self._mapped(channels, channel_map) if channel_map else _named(grid, channels)
@@ -85,7 +85,7 @@ class Wiring:
                     raise InputError(cause, file=channel_map.file, element=point.name)
                 found.append((channel, _checked(point, channel, channel_map.file)))
         if absent := [point.name for name, point in channel_map.points.items() if name not in uses]:
-            self._warnings = (f"In the channel map but not in the stream: {few(absent)}.",)
+            self._warnings += (f"In the channel map but not in the stream: {few(absent)}.",)
         return found
 
     def reading(self, sample: Sample) -> Reading:

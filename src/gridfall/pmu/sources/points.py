@@ -31,6 +31,8 @@ class Point(NamedTuple):
     quantity: str
     unit: str
     scale: float = 1.0
+    offset_deg: float = 0.0
+    """Added to the angle of its phasor."""
 
 
 class Converter:
@@ -45,6 +47,7 @@ class Converter:
         self._to_rad = np.array(
             [points[a].scale * (np.pi / 180 if points[a].unit == "deg" else 1) for _, a in pairs]
         )
+        self._offset_rad = np.radians([_offset_deg(points[m], points[a], source) for m, a in pairs])
         self._unsaid = np.array([point.unit in ("V", "kV") for point in sizes], dtype=np.bool_)
         self.statuses: Ints = np.array(
             [at for at, p in points.items() if p.quantity == "status"], dtype=np.int64
@@ -65,10 +68,18 @@ class Converter:
         # No grid runs at 0.58 pu, so such voltages are line to neutral.
         if (unsaid > 0.1).any() and np.median(unsaid[unsaid > 0.1]) < _ROOT_3**-0.5:
             size_pu[self._unsaid] *= _ROOT_3
-        phasors_pu = size_pu * np.exp(1j * values[self._angles] * self._to_rad)
+        phasors_pu = size_pu * np.exp(1j * (values[self._angles] * self._to_rad + self._offset_rad))
         status = values[self.statuses]
         closed = np.where(np.isnan(status), np.nan, (status != 0) ^ self._inverted)
         return Reading(time, self.channels, phasors_pu, closed, warnings)
+
+
+def _offset_deg(magnitude: Point, angle: Point, source: str) -> float:
+    if magnitude.offset_deg and angle.offset_deg not in (0, magnitude.offset_deg):
+        raise InputError(
+            "this angle and its magnitude differ in offset_deg.", file=source, element=angle.name
+        )
+    return angle.offset_deg or magnitude.offset_deg
 
 
 def _pairs(points: Mapping[int, Point], source: str) -> list[tuple[int, int]]:

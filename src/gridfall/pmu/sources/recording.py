@@ -1,13 +1,14 @@
-"""A CSV recording as readings, read as a stream: memory does not grow with the file."""
+"""A recording as readings. CSV is read as a stream: memory does not grow with the file."""
 
 from __future__ import annotations
 
+import io
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from itertools import chain, groupby, islice
-from pathlib import Path
+from contextlib import contextmanager, nullcontext
+from functools import cached_property
+from itertools import chain, groupby, islice, tee
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -16,17 +17,22 @@ from gridfall.arrays import Floats
 from gridfall.errors import InputError
 from gridfall.grid import Grid
 from gridfall.io import tables
-from gridfall.io.text import File, at_line, open_text, shortened
+from gridfall.io.table_files import TableFile, read_table, split_part
+from gridfall.io.text import File, at_line, first_bytes, open_text, shortened
+from gridfall.io.workbooks import is_workbook
 from gridfall.pmu.channels import Reading
 from gridfall.pmu.sources.channel_map import ChannelMap, key
-from gridfall.pmu.sources.layouts import Layout, Plain, Wide, is_plain
+from gridfall.pmu.sources.headers import stacked_header
+from gridfall.pmu.sources.layouts import Layout, Plain, Wide, is_label, is_plain
+from gridfall.pmu.sources.point_rows import PointRows, point_column
 from gridfall.pmu.sources.times import Clock, Stamp
 
 _TIME_COLUMN: Final = re.compile(
     r"(?:utc|local)?_?(?:date_?time|time_?stamp|time|seconds|t|ts|utc)(?![a-z:\d]).*"
 )
 _OWN_COLUMN: Final = re.compile(r"(?:bus|line):\d+_")
-_FIGURE: Final = re.compile(r"[+-]?[.,]?\d[\d.,eE+-]*")
+_FIGURE: Final = re.compile(r"[+\u2212\u2013-]?[.,]?\d[\d.,eE+-]*")
+_OWN_POINT: Final = re.compile(r"(?:bus|line|gen):\d+_(?:(?:from|to)_)?(?:(?:vm|va|im|ia)_[a-z_]+|status)")
 _SAMPLED_CELLS: Final = 5000
 _ROUNDED_S: Final = 5e-4
 """A time given to the millisecond means the instant that rounds to it."""
@@ -43,12 +49,32 @@ class _Table(NamedTuple):
     layout: Layout
     rows: Iterator[_Row]
     mark: str
+    warnings: tuple[str, ...]
+    name_column: int | None
+
+
+class _Cells(NamedTuple):
+    header: tables.Header
+    rows: Iterator[tuple[int, list[str], str]]
+    """Each with its line and its time."""
+    warnings: tuple[str, ...]
 
 
 class Recording:
-    def __init__(self, path: File, grid: Grid, channel_map: ChannelMap | None = None) -> None:
+    def __init__(
+        self, path: File, grid: Grid, channel_map: ChannelMap | None = None, encoding: str | None = None
+    ) -> None:
         self._path, self._grid, self._map = path, grid, channel_map
+        self._encoding = encoding or (channel_map.code_page if channel_map else None)
         self._clock = Clock(self._all_times)
+        file, sheet = split_part(path)
+        self._can_reread = bool(head := first_bytes(file))
+        self._sheet: TableFile | None = None
+        if is_workbook(head) or sheet is not None:
+            self._sheet = read_table(
+                path, encoding, lambda text: self._header(io.StringIO(text))[0] is not None
+            )
+            self._path = self._sheet.file
 
     def __iter__(self) -> Iterator[tuple[float, Reading]]:
         """Each instant with its time in seconds, in the order of the file."""
@@ -78,11 +104,16 @@ class Recording:
             until_s = math.inf if time is None else self._until(time, first)
             chosen: list[_Row] = []
             earliest = latest = first
+            latest_s: dict[
+                str, float
+            ] = {}  # Of each point, where a row has only one: a file may be sorted by them.
             states, known_s = (np.full(len(layout.converter.statuses), value) for value in (np.nan, -np.inf))
             for row in chain([first], table.rows):
                 seconds = row.stamp.seconds
                 earliest = row if seconds < earliest.stamp.seconds else earliest
                 latest = row if seconds > latest.stamp.seconds else latest
+                series = "" if table.name_column is None else row.cells[table.name_column]
+                latest_s[series] = max(seconds, latest_s.get(series, seconds))
                 if seconds <= until_s:
                     with self._placed(row.line):
                         if len(states):
@@ -99,7 +130,7 @@ class Recording:
         if time is not None and until_s > latest.stamp.seconds + 2 * _ROUNDED_S:
             reading = reading._replace(warnings=(*reading.warnings, f"The recording ends before {time}."))
         is_descending = latest is first and row.stamp.seconds == earliest.stamp.seconds
-        if row.stamp.seconds < latest.stamp.seconds and not is_descending:
+        if row.stamp.seconds < latest_s[series] and not is_descending:
             doubt = (
                 f"The times are out of order: the latest is {latest.time}, but the last row has {row.time}. "
                 "If the clock was set back or passed midnight, choose the instant with --at."
@@ -135,7 +166,7 @@ class Recording:
             time = row.time
         if states is not None:
             values[layout.converter.statuses] = states
-        warnings = layout.warnings
+        warnings = table.warnings + layout.warnings
         if day := self._clock.unsettled:
             warnings += (
                 f"The date {day} is ambiguous, but it is the only one, so the order of times is sure.",
@@ -154,45 +185,88 @@ class Recording:
 
     @contextmanager
     def _opened(self) -> Iterator[_Table]:
-        with open_text(self._path) as text:
-            header = self._header(text)
+        with self._cells() as (header, data, warnings):
             with self._placed(header.line):
                 layout = self._layout(header.columns)
-            rows = self._timed(tables.rows(text, header, self._path), header.columns)
+            rows = self._timed(data, header.columns)
             head = list(islice(rows, 1 + _SAMPLED_CELLS // len(header.columns)))
             if not head:
                 raise InputError("the recording has a header and no data.", file=self._path)
             skipped = _time_columns(header.columns)
             cells = (cell for row in head for at, cell in enumerate(row.cells) if at not in skipped)
-            yield _Table(layout, chain(head, rows), tables.decimal_mark(cells, header.separator))
+            mark = tables.decimal_mark(cells, header.separator)
+            yield _Table(layout, chain(head, rows), mark, warnings, point_column(header.columns))
 
-    def _header(self, lines: Iterator[str]) -> tables.Header:
+    @contextmanager
+    def _cells(self) -> Iterator[_Cells]:
+        sheet = self._sheet
+        opened = (
+            nullcontext((io.StringIO(sheet.text), sheet.warnings))
+            if sheet
+            else open_text(self._path, self._encoding)
+        )
+        with opened as (text, warnings):
+            warnings += self._map.warnings if self._map else ()
+            header, lines = self._header(text)
+            if header is None:
+                raise InputError(" ".join((self._why_no_header(), *warnings)), file=self._path)
+            yield _Cells(header, _data(tables.rows(lines, header, self._path), header.columns), warnings)
+
+    def _header(self, lines: Iterator[str]) -> tuple[tables.Header | None, Iterator[str]]:
+        """With the lines that follow it."""
+        points = self._map.points if self._map else None
+
+        def is_point(column: str) -> bool:
+            return bool(_OWN_POINT.fullmatch(column)) if points is None else key(column) in points
+
         def is_header(columns: list[str]) -> bool:
-            if self._map is not None and any(key(column) in self._map.points for column in columns[1:]):
+            if is_plain(columns) or point_column(columns) is not None:
                 return True
-            return is_plain(columns) or (self._map is None and any(map(_OWN_COLUMN.match, columns[1:])))
+            if points is None:
+                return any(map(_OWN_COLUMN.match, columns[1:]))
+            return any(map(is_point, columns[1:]))
 
-        if header := tables.find_header(lines, is_header):
-            return header
+        lines, again = tee(lines)
+        header = tables.find_header(lines, is_header)
+        head = list(islice(again, header.line if header else tables.TITLE_LINES))
+        if header is not None and (is_plain(header.columns) or point_column(header.columns) is not None):
+            return header, again
+        head += islice(again, 3)
+        named = sum(map(is_point, header.columns)) if header else 0
+        if named < 2 and (stacked := stacked_header(head, is_point)):
+            header = stacked
+        return header, chain(head[header.line if header else 0 :], again)
+
+    def _why_no_header(self) -> str:
         if self._map is not None:
-            raise InputError(f"no column is a point of the channel map {self._map.file}.", file=self._path)
-        raise InputError(
+            return f"no column is a point of the channel map {self._map.file}."
+        return (
             "a recording has the columns time, bus, vm_pu and va_deg. A file with a column for each point "
-            "needs a channel map: give --channels.",
-            file=self._path,
+            "needs a channel map: give --channels."
         )
 
+    @cached_property
+    def _point_names(self) -> list[str]:
+        """Of a file with a row for each point. Of a pipe, only the channel map can tell."""
+        if not self._can_reread:
+            return list(self._map.points) if self._map else []
+        with self._cells() as (header, data, _):
+            at = point_column(header.columns) or 0
+            return list(dict.fromkeys(cells[at] for _, cells, _ in data))
+
     def _layout(self, columns: list[str]) -> Layout:
+        if point_column(columns) is not None:
+            return PointRows(self._grid, columns, self._point_names, str(self._path), self._map)
         if not is_plain(columns):
             return Wide(self._grid, columns, str(self._path), self._map)
         if self._map is not None:
             raise InputError("this recording names its buses itself; drop the channel map.")
         return Plain(self._grid, columns, str(self._path))
 
-    def _timed(self, rows: Iterator[tables.Row], columns: list[str]) -> Iterator[_Row]:
+    def _timed(self, data: Iterator[tuple[int, list[str], str]], columns: list[str]) -> Iterator[_Row]:
         last, stamp, kind = None, Stamp(0.0, "number"), ""
         timeless = not _time_columns(columns)
-        for line, cells, time in _data(rows, columns):
+        for line, cells, time in data:
             if len(cells) > len(columns):
                 cause = "this row has more cells than the header. Are decimal commas the cause?"
                 raise InputError(cause, file=self._path, line=line)
@@ -204,14 +278,12 @@ class Recording:
             yield _Row(line, cells, time, stamp)
 
     def _all_times(self) -> Iterator[str]:
-        if not Path(self._path).is_file():
+        if not self._can_reread:
             raise InputError(
                 "this date may have its day or its month first. Write dates with the year first."
             )
-        with open_text(self._path) as text:
-            header = self._header(text)
-            for _, _, time in _data(tables.rows(text, header, self._path), header.columns):
-                yield time
+        with self._cells() as cells:
+            yield from (time for _, _, time in cells.rows)
 
 
 def _time_columns(columns: Sequence[str]) -> tuple[int, ...]:
@@ -219,15 +291,20 @@ def _time_columns(columns: Sequence[str]) -> tuple[int, ...]:
     named = [at for at, column in enumerate(columns) if _TIME_COLUMN.fullmatch(column)]
     named.sort(key=lambda at: columns[at] not in ("time", "timestamp"))
     found = (*(at for at, column in enumerate(columns) if column == "date"), *named[:1])
-    return found or (() if is_plain(columns) else (0,))
+    return found or (() if is_plain(columns) or point_column(columns) == 0 else (0,))
 
 
 def _data(rows: Iterator[tables.Row], columns: list[str]) -> Iterator[tuple[int, list[str], str]]:
     """The rows with their times, without comments, and without rows of words: units, titles, headers."""
-    time_columns = _time_columns(columns)
+    time_columns, has_begun = _time_columns(columns), is_plain(columns) or point_column(columns) is not None
     for line, cells in rows:
         time = " ".join(cells[at] for at in time_columns)
         if cells[0].startswith("#") and not time.startswith("##"):
             continue
+        if not has_begun:  # A row of labels under the header may have the start's date in place of a time.
+            values = [cell for at, cell in enumerate(cells) if cell and at not in time_columns]
+            if values and all(cell[0].isalpha() and is_label(cell) for cell in values):
+                continue
         if time[:1].isdigit() or any(map(_FIGURE.fullmatch, cells)):
+            has_begun = True
             yield line, cells, time
