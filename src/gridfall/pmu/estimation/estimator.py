@@ -11,8 +11,9 @@ import numpy as np
 from gridfall.arrays import Bools, Complexes, Floats, Ints, sum_by
 from gridfall.catalog import GridCatalog
 from gridfall.errors import InputError
-from gridfall.grid import Grid, few
+from gridfall.grid import Grid, few, load_mw
 from gridfall.pmu.channels import NONE, Channels, Reading
+from gridfall.pmu.estimation.angles import Shifts, likely_shifts, refuse_radians
 from gridfall.pmu.estimation.diagnosis import USUAL, WORST, Diagnosis, Switching, rounding_pu
 from gridfall.pmu.estimation.equations import Equations
 from gridfall.pmu.estimation.fitting import Fitting
@@ -35,6 +36,8 @@ _SLIPS: Final = (
 )
 _FLOWING_PU: Final = 0.01
 _IDLE_MW: Final = 2e-6
+_LEAST_LOAD: Final = 0.25
+"""Of the case's. Less is more likely a slip than a night."""
 
 
 class Estimate(NamedTuple):
@@ -66,6 +69,9 @@ class Estimator:
         self._inferred: Bools = np.zeros(len(lines), dtype=np.bool_)
         """The lines whose state, to judge by the phasors, is not the last known one."""
         self._observed: tuple[Equations, bytes, float] | None = None
+        self._shifts: Shifts | None = None
+        self._judged: tuple[Bools, bytes] | None = None
+        """The phasors and the breakers by which the shifts were found."""
 
     def note_breakers(self, reading: Reading) -> None:
         if reading.channels is not self._channels:
@@ -80,6 +86,8 @@ class Estimator:
         fresh = self._fitting is None
         try:
             with np.errstate(all="ignore"):
+                self._judge_angles(reading, phasors_pu)
+                phasors_pu = _turned_back(phasors_pu, self._shifts)
                 fitting, state = self._fit(reading, phasors_pu)
         except InputError:
             self._fitting = None
@@ -91,6 +99,37 @@ class Estimator:
             self._refuse_misscaled_currents(reading, phasors_pu, fitting)
         self._fitting = fitting
         return self._describe(reading, fitting, state, implausible)
+
+    def _judge_angles(self, reading: Reading, phasors_pu: Complexes) -> None:
+        """At first, and when phasors appear or breakers move. Shifts are kept if they leave fewer faults."""
+        seen, breakers = np.isfinite(phasors_pu), self._closed.tobytes()
+        if self._fitting is not None and self._judged is not None:
+            if self._judged[1] == breakers and not (seen & ~self._judged[0]).any():
+                return
+            seen |= self._judged[0]
+        else:
+            self._shifts = None
+        self._judged, channels, grid = (seen, breakers), reading.channels, self._grid
+        lines = self._states(channels.breaker_line, grid.lines.in_service) & self._can_close
+        equations = self._equations(channels, lines, grid.generators.in_service)
+        if self._fitting is None:
+            refuse_radians(equations, phasors_pu, self._start)
+        shifts, known = likely_shifts(equations, phasors_pu, self._start), self._shifts
+        if shifts is None or (known is not None and known.lines == shifts.lines):
+            return
+        if self._faults(reading, phasors_pu, shifts) < self._faults(reading, phasors_pu, known):
+            self._shifts = shifts
+
+    def _faults(self, reading: Reading, phasors_pu: Complexes, shifts: Shifts | None) -> float:
+        """How much must be blamed for these phasors to fit. Doubling an uncertainty counts as one fault."""
+        trial = copy.copy(self)
+        trial._fitting, trial._inferred = None, np.zeros_like(self._inferred)
+        try:
+            fitting = trial._fit(reading, _turned_back(phasors_pu, shifts))[0]
+        except InputError:
+            return np.inf
+        doublings = np.log2(np.maximum(np.divide(fitting.uncertainty, USUAL), 1.0)).sum()
+        return float(len(fitting.free) + trial._inferred.sum() + doublings)
 
     def _refuse_misscaled_currents(self, reading: Reading, phasors_pu: Complexes, fitting: Fitting) -> None:
         """A slip that all currents share passes for noise and faults, until the right scale does without."""
@@ -212,10 +251,24 @@ class Estimator:
             _summary(reading.time, int(np.sum(fitting.used & ~bad)), observed),
             *reading.warnings,
             *(f"{note}: {few(names)}." for note, names in notes if names),
+            *self._shift_warnings(),
             *_noise_warnings(fitting),
+            *_load_warnings(state.grid, self._grid),
             *equations.islands.warnings,
         )
         return Estimate(replace(state, origin="pmu", warnings=warnings), observed, rejected, opened)
+
+    def _shift_warnings(self) -> tuple[str, ...]:
+        if self._shifts is None:
+            return ()
+        first, identifier = self._catalog.first_line, self._catalog.identifier
+        shifts = [
+            f"{identifier(first + line)} by {deg:g} degrees" for line, deg in self._shifts.lines.items()
+        ]
+        return (
+            "Transformers that shift the phasors more than the case says, as delta-wye windings do: "
+            f"{few(shifts)}. The phasors beyond were turned back; offset_deg in a channel map does the same.",
+        )
 
     def _breaker_notes(self, channels: Channels) -> list[tuple[str, tuple[str, ...]]]:
         lines = self._grid.lines
@@ -258,6 +311,20 @@ class Estimator:
 
     def _names(self, elements: Ints) -> tuple[str, ...]:
         return tuple(map(self._catalog.identifier, elements.tolist()))
+
+
+def _turned_back(phasors_pu: Complexes, shifts: Shifts | None) -> Complexes:
+    return phasors_pu if shifts is None else phasors_pu * np.exp(-1j * np.radians(shifts.phasor_deg))
+
+
+def _load_warnings(measured: Grid, case: Grid) -> tuple[str, ...]:
+    measured_mw, case_mw = load_mw(measured).sum(), load_mw(case).sum()
+    if measured_mw >= _LEAST_LOAD * case_mw:
+        return ()
+    return (
+        f"The phasors give {measured_mw:,.0f} MW of load, where the case has {case_mw:,.0f}. "
+        "Check that their angles are not radians read as degrees.",
+    )
 
 
 def _has_states(grid: Grid, lines: Bools, units: Bools) -> bool:

@@ -136,5 +136,5 @@ class Fitting:
     def failure(self) -> InputError:
         return InputError(
             f"the phasors fit no state of {self.equations.grid.name}. Check that they come from this grid, "
-            "and their buses, line ends, units and directions."
+            "and their buses, line ends, units and directions, and whether angles are degrees or radians."
         )
