@@ -58,6 +58,11 @@ def test_unicode_stays_unicode_whatever_is_named(form):
     assert decode(listed("Южная").encode(form), "a.csv", "gbk").text == listed("Южная")
 
 
+def test_a_stray_byte_does_not_spoil_utf_8():
+    text, (warning,), _ = decode(listed("São João").encode() + b"\x81\n", "a.csv")
+    assert (text.startswith(listed("São João")), "line 3" in warning) == (True, True)
+
+
 def test_xml_says_its_own_code_page():
     text = '<?xml version="1.0" encoding="windows-1251"?>\n<a name="Я"/>'
     assert decode(text.encode("cp1251"), "a.xml")[:2] == (text, ())

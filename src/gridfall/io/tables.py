@@ -29,6 +29,7 @@ _TYPOGRAPHY: Final = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\uff0d", "-")
     | dict.fromkeys("\xa0\u2009\u202f", " ")
     | {"\u2019": "'"}
+    | {chr(0xFEE0 + ord(sign)): sign for sign in "0123456789.,+"}  # full width
 )
 
 

@@ -183,7 +183,13 @@ def _codec(data: bytes, file: File, encoding: str | None) -> _Codec:
     page, doubted = guess(data)
     if named == WESTERN or not doubted:
         return lenient
-    page = page if unicode == "utf-8" else WESTERN
+    if unicode != "utf-8" or _is_mostly_utf_8(data):
+        line = data.count(b"\n", 0, data.find(doubted)) + 1
+        warning = (
+            f"{file} is UTF-8 but for some bytes, as on line {line}, which were read as cp1252. "
+            "If a name is wrong, save the file again, or name its code page with --encoding."
+        )
+        return lenient._replace(warnings=(warning,))
     warning = (
         f"{file} is not UTF-8, and was read as {page}, with names such as "
         f"{shortened(doubted.decode(page, 'replace'))}. If that is wrong, name its code page with --encoding."
@@ -197,6 +203,13 @@ def _is_utf_8(data: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
+
+
+def _is_mostly_utf_8(data: bytes) -> bool:
+    """Two bytes of an Asian code page often pass for UTF-8, but seldom for a Latin letter."""
+    text = data.decode(errors="replace")
+    invalid, latin = text.count("\ufffd"), len(re.findall("[\xc0-\u017f]", text))
+    return latin >= invalid or len(text) - len(text.encode("ascii", "ignore")) > 4 * invalid
 
 
 def _unicode_form(head: bytes, file: File) -> str:

@@ -17,7 +17,15 @@ from gridfall.io.text import File
 
 _NAME_COLUMNS: Final = ("name", "contingency", "label", "id")
 _OUTAGE_COLUMN: Final = re.compile(r"(?:(?:first|second|third|1st|2nd|3rd)_)?outages?(?:[_.]?\d{1,2})?")
-_RESULT_COLUMNS: Final = ("labels", "message", "overloads", "cascade", "voltage_violations")
+_RESULT_COLUMNS: Final = (
+    "labels",
+    "message",
+    "overloads",
+    "cascade",
+    "voltage_violations",
+    "first_trips",
+    "similar",
+)
 """In Gridfall's own tables these name what follows from the outages."""
 _GRID_IDENTIFIER: Final = re.compile(r"[a-z]+:\d+(?:-\d+(?::.+)?)?", re.IGNORECASE)
 _IDENTIFIER: Final = re.compile(r"[^\s,;+]+")

@@ -30,6 +30,7 @@ class Scopes:
     def __init__(self, catalog: GridCatalog, subsystems: Subsystems) -> None:
         self.catalog, self._subsystems = catalog, subsystems
         self.regions, self.actions = Regions(catalog.grid), Actions(catalog.grid)
+        self._known: dict[str, Bools] = {}
 
     def buses(self, words: Words) -> Bools:
         """Of the scope that comes next, such as AREA 1 KV 345. All its parts must hold."""
@@ -42,9 +43,11 @@ class Scopes:
         if words.take(*OPENERS):
             name = unquoted(words.any())
             try:
-                return self._subsystems.buses(name, self.regions, self.actions)
+                if name not in self._known:
+                    self._known[name] = self._subsystems.buses(name, self.regions, self.actions)
             except InputError as error:
                 raise InputError(str(error)) from None
+            return self._known[name]
         if words.peek() not in SELECTORS:
             raise words.unsupported()
         return selected(words, self.regions, self.actions)

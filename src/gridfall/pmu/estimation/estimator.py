@@ -36,6 +36,7 @@ _SLIPS: Final = (
 )
 _FLOWING_PU: Final = 0.01
 _IDLE_MW: Final = 2e-6
+_FEW_TRANSFORMERS: Final = 3
 _LEAST_LOAD: Final = 0.25
 """Of the case's. Less is more likely a slip than a night."""
 
@@ -117,7 +118,10 @@ class Estimator:
         shifts, known = likely_shifts(equations, phasors_pu, self._start), self._shifts
         if shifts is None or (known is not None and known.lines == shifts.lines):
             return
-        if self._faults(reading, phasors_pu, shifts) < self._faults(reading, phasors_pu, known):
+        faults = self._faults(reading, phasors_pu, shifts)
+        # Left as it is, each transformer takes a fault, and to find them all takes long.
+        changed = len(shifts.lines.items() ^ (known.lines if known else {}).items())
+        if faults < changed - _FEW_TRANSFORMERS or faults < self._faults(reading, phasors_pu, known):
             self._shifts = shifts
 
     def _faults(self, reading: Reading, phasors_pu: Complexes, shifts: Shifts | None) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Final, NamedTuple
 
@@ -54,7 +55,7 @@ class ChannelMap(NamedTuple):
 
 def key(name: str) -> str:
     """Names match whatever their letter case, and with spaces, hyphens and underscores alike."""
-    return re.sub(r"[\s_-]+", "_", name.strip(" \t#\0")).casefold()
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip(" \t#\0")).casefold()
 
 
 def own_name(grid: Grid, place: Place) -> str:
