@@ -41,7 +41,7 @@ def test_a_check_that_cannot_run_leaves_the_list_with_a_warning():
     for result in (gridfall.rank(grid, 1), gridfall.screen(grid)):
         assert result[0].lost_mw == pytest.approx(10)
         assert result[0].check is None
-        assert "The dc check could not run" in result.warnings[-1]
+        assert "The dc check could not run" in " ".join(result.warnings)
 
 
 def test_a_dc_list_can_be_checked_by_ac():

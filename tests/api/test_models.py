@@ -87,7 +87,7 @@ def test_every_field_of_the_request_is_a_keyword_and_a_flag():
     names = {field.name for field in fields(request.Request)}
     assert set(options.REQUEST) == names
     assert set(Options.__annotations__) == {field.name for field in fields(Settings)}
-    assert set(request.SeriesOptions.__annotations__) == names | set(Options.__annotations__)
+    assert set(request.SeriesOptions.__annotations__) == names | {"encoding", *Options.__annotations__}
     for function in (gridfall.rank, gridfall.report, gridfall.rank_series, gridfall.watch):
         parameters = inspect.signature(function).parameters
         assert names < set(parameters) and parameters["top"].default == 10

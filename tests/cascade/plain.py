@@ -168,6 +168,7 @@ class PlainAc(PlainDc):
         self.voltage = np.ones(len(self.loss), complex)
         self.solve()
         self.top = np.maximum(self.top, self.output)
+        self.ramp -= np.minimum(self.output, 0)  # What a slack takes from the grid, it can drop at once.
 
     def solve(self):
         buses, lines, units = self.grid.buses, self.grid.lines, self.grid.generators

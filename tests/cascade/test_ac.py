@@ -85,7 +85,7 @@ def test_demand_is_shed_in_twentieths_to_below_the_nose_of_the_curve():
     (row,) = gridfall.screen(long_lines(150), ["line:1"], model="ac")
     assert (row.status, row.message) == (
         "diverged",
-        "The AC power flow did not converge until 52.5 MW was shed.",
+        "The AC power flow did not converge until 52.5 MW was shed; the figures are estimates.",
     )
 
 

@@ -126,3 +126,7 @@ def test_a_screen_on_the_cluster_with_a_checkpoint(cluster, tmp_path, capsys):
     (other := tmp_path / "other.csv").write_text("name,outages\na,line:1\n")
     assert run([*command, *long_run[2:], "--list", str(other)]) == 2
     assert "another list of contingencies" in capsys.readouterr().err
+
+
+def test_an_assessment_is_the_same_on_two_workers(cluster):
+    assert gridfall.assess("case9", 2, scheduler=cluster.address) == gridfall.assess("case9", 2)

@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pytest
 
@@ -49,9 +50,9 @@ def opened(browser, tmp_path):
     """Opens a new report. On leaving, it has made no request and no complaint."""
 
     @contextmanager
-    def open_report(case, k, width=1366, **options):
+    def open_report(case, k, width=1366, write=gridfall.report, **options):
         path, trouble = tmp_path / "report.html", []
-        ranking = gridfall.report(case, k, path, **options)
+        ranking = write(case, k, path, **options)
         with browser.new_context(viewport={"width": width, "height": 1100}, offline=True) as context:
             context.set_default_timeout(PATIENCE_MS)
             page = context.new_page()
@@ -168,3 +169,26 @@ def test_a_list_without_sets_still_shows_the_grid(opened):
         assert len(ranking) == 0
         expect(page.locator("h1")).to_have_text("No single outage does any damage.")
         assert drawn(page, "bus") == 9
+
+
+def test_the_page_of_threats_charts_their_ranges_and_plays_each(opened):
+    def write(case, k, path):
+        found = gridfall.assess(case, k, kinds="line")
+        path.write_text(found.to_text("html"), "utf-8")
+        return found
+
+    grid = gridfall.load("case39")
+    grid = replace(grid, buses=replace(grid.buses, name=(MARKUP + "</script>",) * 39))
+    with opened(grid, 2, write=write) as (page, found):
+        expect(page.locator("h1")).to_contain_text(MARKUP)
+        expect(page.locator("#answer .notice")).to_contain_text("not N-1 secure")
+        expect(page.locator("#cascade-title")).to_contain_text(", ".join(found.worst.outages))
+        track, span = (page.locator(f'[data-row="1"] .{name}').bounding_box() for name in ("track", "span"))
+        scale = max(max(threat.high_mw, threat.dc_lost_mw) for threat in found) / track["width"]
+        assert (span["x"] + span["width"] - track["x"]) * scale == pytest.approx(
+            found[1].high_mw, abs=4 * scale
+        )
+        page.locator('[data-row="1"]').click()
+        page.get_by_role("button", name="Case as given").click()
+        expect(page.locator("#status")).to_contain_text(f"{found[1].dc_lost_mw:,.1f} MW lost")
+        assert page.locator("#recurring tbody tr").count() == len(found.recurring) > 0

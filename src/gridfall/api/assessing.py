@@ -202,4 +202,5 @@ def _page(study: Study, runs: list[Runs], assessment: Assessment) -> str:
     from gridfall.reports.threat_page import threat_page
 
     model = cast("DcModel", model_of(study, "dc"))
-    return threat_page(assessment, model.grid, runs, model.flow_mw, model.limits.limit_mw, study.settings)
+    cascades = [(own.typical, own.in_case) for own in runs]
+    return threat_page(assessment, model.grid, cascades, model.powers_mw(), study.settings)

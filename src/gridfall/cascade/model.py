@@ -9,7 +9,7 @@ from typing import Any, Final
 import numpy as np
 
 from gridfall.arrays import Floats, Ints
-from gridfall.cascade.layout import Dispatch, lay_out
+from gridfall.cascade.layout import UNBOUNDED_MW, Dispatch, lay_out
 from gridfall.cascade.state import (
     CAUSE,
     ELEMENT,
@@ -103,6 +103,16 @@ class PowerFlowModel(ABC):
 
     @abstractmethod
     def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None: ...
+
+    def powers_mw(self) -> tuple[Floats, Floats]:
+        """For each element of the intact grid: its flow, output or load, and its limit."""
+        catalog, max_mw = self.catalog, self.system.units.max_mw
+        power_mw, limit_mw = np.zeros(len(catalog)), np.full(len(catalog), np.inf)
+        load_mw = self.intact.load_mw[self.system.place]
+        power_mw[: catalog.first_tie] = np.concatenate((load_mw, np.abs(self.flow_mw), self.intact.output_mw))
+        unit_mw = np.where((max_mw >= 0) & (max_mw < UNBOUNDED_MW), max_mw, np.inf)
+        limit_mw[catalog.first_line : catalog.first_tie] = np.concatenate((self.limits.limit_mw, unit_mw))
+        return power_mw, limit_mw
 
     def voltage_violations(self) -> tuple[VoltageViolation, ...]:
         """In `state`."""

@@ -11,7 +11,7 @@ from gridfall.cli import options as flags
 from gridfall.cli.output import Writer, prose, table, text
 from gridfall.cli.progress import observed
 from gridfall.cli.rank import STOPPED
-from gridfall.reports import threat_words as words
+from gridfall.results import threat_words as words
 from gridfall.results.wording import ESTIMATES, marked, named, seconds, whole_mw
 
 if TYPE_CHECKING:

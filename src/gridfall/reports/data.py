@@ -20,16 +20,37 @@ from gridfall.results.cascade import Cascade
 def page_data(findings: Findings, diagram: Diagram) -> dict[str, Any]:
     ranking = findings.ranking
     rows = [*findings.rows, *([findings.alert] if findings.alert else [])]
+    network = findings.network
+    if network is None:
+        relations = {line.partition(" <- ")[0].strip(): line for line in findings.inspection.relations}
+        identifiers = map(diagram.catalog.identifier, range(len(diagram.catalog)))
+        columns: dict[str, Any] = {"relation": [relations.get(identifier, "") for identifier in identifiers]}
+    else:
+        is_bus = diagram.catalog.kind == Kind.BUS
+        columns = power_columns(np.where(is_bus, network.load_mw, network.power_mw), network.limit_mw)
+    return grid_data(diagram, columns) | {
+        "hasLoad": ranking.total_mw > 0,
+        "objective": ranking.objective,
+        "rows": [
+            [cascade_data(cascade, diagram, ranking.warnings) for cascade in row.cascades] for row in rows
+        ],
+        "byK": [plain(worst._asdict()) for worst in findings.by_k],
+    }
+
+
+def grid_data(diagram: Diagram, columns: dict[str, Any]) -> dict[str, Any]:
+    """What any page needs to draw the grid. `columns` say more of each element."""
     return {
         "points": {key: point._asdict() for key, point in POINTS.items()},
         "strokes": {key: stroke._asdict() for key, stroke in STROKES.items()},
-        "elements": _elements(findings, diagram),
+        "elements": _elements(diagram) | columns,
         "diagram": _drawing(diagram),
-        "hasLoad": ranking.total_mw > 0,
-        "objective": ranking.objective,
-        "rows": [[_cascade(cascade, diagram, ranking.warnings) for cascade in row.cascades] for row in rows],
-        "byK": [plain(worst._asdict()) for worst in findings.by_k],
     }
+
+
+def power_columns(power_mw: Floats, limit_mw: Floats) -> dict[str, Any]:
+    """Of each element before the outages; for a bus, its load."""
+    return {"mw": _rounded(power_mw, 1), "limit": _rounded(limit_mw, 1)}
 
 
 def _rounded(values: Floats, digits: int) -> list[float | None]:
@@ -40,24 +61,17 @@ def _rounded(values: Floats, digits: int) -> list[float | None]:
     ]
 
 
-def _elements(findings: Findings, diagram: Diagram) -> dict[str, Any]:
+def _elements(diagram: Diagram) -> dict[str, Any]:
     """Columns with a place for every element of the catalog."""
     catalog, every = diagram.catalog, range(len(diagram.catalog))
     identifiers = list(map(catalog.identifier, every))
-    columns: dict[str, Any] = {
+    return {
         "id": identifiers,
         "label": ["" if catalog.kind[e] == Kind.TIE else catalog.label(e) for e in every],
         "tag": [tag if (tag := diagram.tag(e)) != identifiers[e] else "" for e in every],
         "kind": np.where(catalog.exists, catalog.kind, -1).tolist(),
         "x": _rounded(diagram.place.real, 2),
         "y": _rounded(diagram.place.imag, 2),
-    }
-    if (network := findings.network) is None:
-        relations = {line.partition(" <- ")[0].strip(): line for line in findings.inspection.relations}
-        return columns | {"relation": [relations.get(identifier, "") for identifier in identifiers]}
-    return columns | {
-        "mw": _rounded(np.where(catalog.kind == Kind.BUS, network.load_mw, network.power_mw), 1),
-        "limit": _rounded(network.limit_mw, 1),
     }
 
 
@@ -74,7 +88,7 @@ def _drawing(diagram: Diagram) -> dict[str, Any]:
     }
 
 
-def _cascade(cascade: Cascade, diagram: Diagram, said: Sequence[str]) -> dict[str, Any]:
+def cascade_data(cascade: Cascade, diagram: Diagram, said: Sequence[str]) -> dict[str, Any]:
     """Each step lists the elements that fail in it, by state and reason. `said` are the page's warnings."""
     failures: dict[int, dict[tuple[str, str], list[int]]] = {step.step: {} for step in cascade.steps}
     for event in cascade.events:

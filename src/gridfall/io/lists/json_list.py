@@ -1,4 +1,4 @@
-"""Lists as JSON: PowSyBl's contingency lists, and the results of rank and screen."""
+"""Lists as JSON: PowSyBl's contingency lists, and the results of assess, rank and screen."""
 
 from __future__ import annotations
 
@@ -84,14 +84,14 @@ class _Reader:
         return Ids(grid_catalog(self._catalog, "a PowSyBl list").grid)
 
     def list(self, document: _Object) -> Iterator[Draft]:
-        kind = document.get("type", "default")
+        kind, key = document.get("type", "default"), "threats" if "threats" in document else "contingencies"
         if kind == "list":
             for inner in self._objects(document, "contingencyLists"):
                 yield from self.list(inner)
         elif kind == "identifier":
             yield from map(self._identified, self._objects(document, "identifiers"))
         elif kind == "default":
-            yield from map(self._contingency, self._objects(document, "contingencies"))
+            yield from map(self._contingency, self._objects(document, key))
         else:
             draft = self._draft(document, "name")
             draft.refuse(document.line, f"a list of the type {shortened(str(kind))} is not supported.")

@@ -20,7 +20,7 @@ function startPlayer(diagram, hover) {
     play(DATA.rows.length - 1, 1);
     revealInList(document.querySelector("tfoot [data-row]"));
   });
-  player.choose(0, 0);
+  player.choose(DATA.first ?? 0, 0);
   player.seek(player.last);
   byId("steps").scrollTop = 0;
   return chart.ready;

@@ -103,9 +103,9 @@ class Player {
     const group = byId("models");
     const cascades = DATA.rows[this.row];
     group.hidden = cascades.length < 2;
-    cascades.forEach(({ model }, view) => {
+    cascades.forEach(({ model, view: title }, view) => {
       const button = group.children[view] ?? group.appendChild(make("button", { type: "button" }));
-      Object.assign(button, { textContent: model, onclick: () => this.start(this.row, view) });
+      Object.assign(button, { textContent: title ?? model, onclick: () => this.start(this.row, view) });
       button.setAttribute("aria-pressed", view === this.view);
     });
   }

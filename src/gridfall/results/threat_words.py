@@ -52,7 +52,7 @@ def paper(assessment: Assessment) -> str | None:
         return None
     saturated = worst.miir_lost_mw >= 0.9 * assessment.total_mw > 2 * worst.lost_mw
     return (
-        f"The paper's dependency model (MIIR: Multi-scale Implicative Interdependency Relations) picks "
+        f"The paper's dependency model (MIIR: Multi-scale Implicative Interdependency Relation) picks "
         f"{elements(worst)}: {whole_mw(worst.miir_lost_mw)} MW under MIIR, and {whole_mw(worst.lost_mw)} MW "
         "on average under DC power flow."
     ) + " MIIR has saturated here: it sheds no load, so each unit that takes over trips in turn." * saturated

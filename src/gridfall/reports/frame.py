@@ -1,0 +1,71 @@
+"""A page as one HTML text, with its styles, scripts and data inside."""
+
+from __future__ import annotations
+
+import json
+from datetime import UTC, datetime
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Final
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from gridfall.reports.diagram import Diagram
+from gridfall.reports.marks import MODEL_TITLES, POINTS, STROKES, legend_of
+from gridfall.reports.narration import part_text
+from gridfall.results.wording import counted, damage_text, megawatts, seconds, whole_mw
+
+_ASSETS: Final = Path(__file__).parent / "assets"
+_STYLES: Final = ("page", "controls", "tables", "cascade", "threats", "media")
+_SCRIPTS: Final = ("common", "camera", "labels", "diagram", "hover", "charts", "player", "tables", "main")
+_BOKEH_BUNDLES: Final = ("bokeh.min.js", "bokeh-api.min.js")
+"""They draw on a plain canvas, need no WebGL, and begin with their licence."""
+
+
+def rendered(template: str, diagram: Diagram, data: dict[str, Any], values: dict[str, Any]) -> str:
+    """`data` is for the scripts, and `values` for the template."""
+    templates = Environment(
+        loader=FileSystemLoader(_ASSETS),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(
+        mw=megawatts,
+        counted=counted,
+        damage=damage_text,
+        part=part_text,
+        whole="{:,.0f}".format,
+        about=whole_mw,
+        seconds=seconds,
+    )
+    templates.globals.update(
+        {"made": datetime.now(UTC)} | values,
+        version=version("gridfall"),
+        titles=MODEL_TITLES,
+        points=POINTS,
+        strokes=STROKES,
+        legend=legend_of(diagram),
+        diagram=diagram,
+    )
+    return templates.get_template(template).render(
+        data=_script_json(data),
+        style="".join((_ASSETS / f"{name}.css").read_text("utf-8") for name in _STYLES),
+        scripts=[path.read_text("utf-8") for path in _script_files()],
+    )
+
+
+def _script_files() -> list[Path]:
+    """Bokeh's own JavaScript comes from its package, whose Python is never imported."""
+    bokeh = find_spec("bokeh")
+    if bokeh is None or bokeh.origin is None:
+        raise ModuleNotFoundError("No module named 'bokeh'", name="bokeh")
+    bundles = Path(bokeh.origin).parent / "server" / "static" / "js"
+    return [*(bundles / name for name in _BOKEH_BUNDLES), *(_ASSETS / f"{name}.js" for name in _SCRIPTS)]
+
+
+def _script_json(data: Any) -> str:
+    """No name in it can end the script element, or open a comment there."""
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
