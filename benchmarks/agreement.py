@@ -1,4 +1,4 @@
-"""How far logic, miir and ac agree with dc: the tables of docs/agreement.md.
+"""How far the models and their lists agree: the tables of docs/agreement.md.
 
 Run `python -m benchmarks.agreement`, or name other cases after it.
 """
@@ -12,6 +12,7 @@ import numpy as np
 from scipy.stats import spearmanr
 
 import gridfall
+from benchmarks.scenarios import losses_mw
 from gridfall.api.study import Study
 
 CASES = (
@@ -57,18 +58,46 @@ def pairs(study: Study) -> list[str]:
     ]
 
 
+def lists(study: Study) -> list[str]:
+    """The highest mean loss in new scenarios: of any list, then of each list's first and of its best."""
+    found = (
+        gridfall.rank(study, 2, objective="mw", top=TOP, check="none"),
+        gridfall.rank(study, 2, model="dc", top=TOP),
+        sorted(gridfall.assess(study, 2), key=lambda threat: -threat.lost_mw),
+    )
+    means = [losses_mw(study.grid, [row.outages for row in one], 200).mean(axis=0) for one in found]
+    worst_mw = max(own.max() for own in means)
+    return [
+        f"{worst_mw:,.0f}",
+        *(f"{own[0] / worst_mw:.0%}" for own in means),
+        *(f"{own.max() / worst_mw:.0%}" for own in means),
+    ]
+
+
+def spreads() -> Iterator[str]:
+    yield "| ratings | load | the three worst pairs of lines, with their mean MW |\n|---|---|---|"
+    for rating, load in ((0, 0), (0.02, 0.01), (0.05, 0.02), (0.1, 0.05), (0.2, 0.1)):
+        found = gridfall.assess("case39", 2, kinds="line", top=3, rating_spread=rating, load_spread=load)
+        pairs = (
+            f"{' + '.join(t.outages).replace('line:', '')}: {t.lost_mw:,.0f}" for t in found if t.outages[1:]
+        )
+        yield f"| {rating:.0%} | {load:.0%} | {'; '.join(pairs)} |"
+
+
 def tables(cases: Sequence[str]) -> Iterator[str]:
     studies = [Study(case) for case in cases]
-    for measure, first, left, right in (
-        (single_outages, "outages", "correlation", "top ten"),
-        (pairs, "worst under `dc`, MW", "top ten", "reach"),
+    for measure, first, left, right, models in (
+        (single_outages, "outages", "correlation", "top ten", OTHERS),
+        (pairs, "worst under `dc`, MW", "top ten", "reach", OTHERS),
+        (lists, "worst mean, MW", "first", "best", ("miir", "dc", "assess")),
     ):
-        columns = ["grid", first, *(f"{what}, `{model}`" for what in (left, right) for model in OTHERS)]
+        columns = ["grid", first, *(f"{what}, `{model}`" for what in (left, right) for model in models)]
         yield f"| {' | '.join(columns)} |"
         yield "|---|" + "---:|" * (len(columns) - 1)
         for study in studies:
             yield f"| {' | '.join([study.name, *measure(study)])} |"
         yield ""
+    yield from spreads()
 
 
 if __name__ == "__main__":
