@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+WITH_PANDAPOWER := PYTHONPATH=.venv/pandapower $(BIN)/python
 
-.PHONY: demo test lint coverage lowest bench
+.PHONY: demo test differential lint coverage lowest bench
 
 demo: .venv/installed  ## Set up, and rank the Polish grid
 	$(BIN)/gridfall rank case2383wp -k 5
 
-test: .venv/installed-dev  ## Set up, and run the tests
+test: .venv/installed-dev .venv/pandapower/installed  ## Set up, and run the tests
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
+	$(WITH_PANDAPOWER) -m pytest -q tests/io/grids/test_differential.py -k pandapower
+
+differential: .venv/installed-dev .venv/pandapower/installed  ## Many random grids, and the peers' own examples
+	GRIDFALL_EXAMPLES=200 $(WITH_PANDAPOWER) -m pytest -q -n 2 tests/io/grids/test_differential.py
+	$(WITH_PANDAPOWER) -m benchmarks peers
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -37,6 +43,11 @@ $(BIN)/python:
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	$(BIN)/python -m compileall -q src
+	touch $@
+
+# pandapower runs only on pandas 2, so it lives beside the environment, with a pandas of its own.
+.venv/pandapower/installed: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --upgrade --target $(@D) 'pandapower>=3.5,<3.6'
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python

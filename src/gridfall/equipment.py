@@ -1,10 +1,11 @@
-"""The smaller parts of a grid: single loads and shunts, switches, DC links, and what a unit costs.
+"""The smaller parts of a grid: single loads and shunts, switches, DC links, controls, and what a unit costs.
 
 The power flow reads the buses' totals and the grid's injections. These tables say what those are made of.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -102,3 +103,21 @@ class DcLinks(Labelled):
     range_mw: Floats = no_rows(np.float64, 2)
     loss: Floats = no_rows(np.float64, 3)
     """Of such a link: the share lost in its first and its second converter, and the line's R / kV**2."""
+
+
+def link_ends_mw(sent_mw: float, loss: Sequence[float]) -> tuple[float, float]:
+    """Into the grid at a link's two buses. The first draws `sent_mw`, or the second its negative."""
+    sending, receiving = (loss[0], loss[1]) if sent_mw >= 0 else (loss[1], loss[0])
+    dc_mw = abs(sent_mw) * (1 - sending)
+    arrives_mw = (dc_mw - loss[2] * dc_mw**2) * (1 - receiving)
+    return (-sent_mw, arrives_mw) if sent_mw >= 0 else (arrives_mw, sent_mw)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RemoteControls(ReadOnlyArrays):
+    """Buses whose units or regulators hold the voltage of another bus, in a file without a solved state."""
+
+    bus_index: Ints = no_rows(np.int64)
+    target_index: Ints = no_rows(np.int64)
+    vm_set_pu: Floats = no_rows()
+    """Of the target."""

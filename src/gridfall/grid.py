@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from gridfall.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, sum_by
-from gridfall.equipment import BusParts, Cost, DcLinks, Switches, no_rows
+from gridfall.equipment import BusParts, Cost, DcLinks, RemoteControls, Switches, no_rows
 
 
 class BusType(IntEnum):
@@ -103,6 +103,8 @@ class Lines(ReadOnlyArrays):
     end_factors: Floats = no_rows(np.float64, 2)
     """For such a line, the limit at its from and its to end over its rating; infinite at an end without
     one. An end's loading is MVA / pu voltage / (rating * factor). No entries if all would be one."""
+    source_type: tuple[str, ...] = ()
+    """What PowSyBl takes it for, where that cannot be told from the other columns."""
 
     def __len__(self) -> int:
         return len(self.from_bus)
@@ -133,6 +135,7 @@ class Generators(ReadOnlyArrays):
     """It cannot hold an island alone, as a static generator or a battery cannot."""
     min_mw: Floats = no_rows()
     cost: tuple[Cost | None, ...] = ()
+    source_type: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.bus)
@@ -188,6 +191,7 @@ class Grid:
     loads: BusParts = field(default_factory=BusParts)
     shunts: BusParts = field(default_factory=BusParts)
     dc_links: DcLinks = field(default_factory=DcLinks)
+    remote_controls: RemoteControls = field(default_factory=RemoteControls)
     switches: Switches = field(default_factory=Switches)
     unmerged: Grid | None = None
     """Where buses were merged, the grid before that. It differs only in the rows of its buses, and no

@@ -35,15 +35,16 @@ FIRST: Final = {
 LATER: Final[dict[str, str]] = {
     "Lines": "rated_in_amperes end_factors",
     "Generators": "follows_grid",
-    "Grid": "dc_links",
+    "RemoteControls": "bus_index target_index vm_set_pu",
+    "Grid": "remote_controls dc_links",
     "DcLinks": "in_service bus bus_index mw injection regulator mw_per_deg set_mw range_mw loss",
 }
 """Newer fields on which results depend. One that is empty or all zeros counts as absent."""
 
 WITHOUT_EFFECT: Final = {
     "Buses": "name x y area zone own_id",
-    "Lines": "name source_id own_id",
-    "Generators": "name source_id own_id min_mw cost",
+    "Lines": "name source_type source_id own_id",
+    "Generators": "name source_type source_id own_id min_mw cost",
     "BusParts": "id name own_id source_id in_service bus bus_index mw mvar",
     "Switches": "id name own_id source_id in_service bus line",
     "DcLinks": "id name own_id source_id",

@@ -8,16 +8,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from gridfall.arrays import Bools, Complexes, Floats, sum_by
 from gridfall.errors import PowerFlowError
 from gridfall.grid import BusType, Grid, Injections, Regulators, fixed_demand_mva
 from gridfall.powerflow.admittance import bus_admittance, line_admittance, line_power_mva
+from gridfall.powerflow.controls import solve_controlled
 from gridfall.powerflow.convergence import COLLAPSED_PU, has_collapsed
 from gridfall.powerflow.dc import solve_dc
 from gridfall.powerflow.islands import Islands, find_islands, live_lines, output_with_slack, scheduled_mw
-from gridfall.powerflow.newton import Solution, newton
+from gridfall.powerflow.newton import Solution, factorise, newton
 from gridfall.powerflow.snapshot import Snapshot
 
 _REACTIVE_TOLERANCE_MVAR = 1e-5
@@ -39,6 +40,24 @@ class _Control(NamedTuple):
 
 def solve_ac(grid: Grid, *, reactive_limits: bool = False) -> Snapshot:
     """With `reactive_limits`, PV buses beyond theirs become PQ buses at the limit; slacks have none."""
+    return solve_controlled(grid, lambda fixed: _solve_fixed(fixed, reactive_limits), voltages=True)
+
+
+def with_intact_controls(grid: Grid) -> Grid:
+    """The grid with its remote voltage controls and emulating DC links set as in the intact AC flow."""
+    tried = [grid]
+
+    def solve(fixed: Grid) -> Snapshot:
+        tried.append(fixed)
+        return _solve_fixed(fixed, reactive_limits=False)
+
+    if grid.dc_links.mw_per_deg.any() or len(grid.remote_controls.vm_set_pu):
+        with suppress(PowerFlowError):
+            solve_controlled(grid, solve, voltages=True)
+    return tried[-1]
+
+
+def _solve_fixed(grid: Grid, reactive_limits: bool) -> Snapshot:
     islands = find_islands(grid)
     live = live_lines(grid, islands.of_bus)
     admittance = line_admittance(grid, live)
@@ -100,11 +119,29 @@ def _starts(grid: Grid, control: _Control, live: Bools) -> Iterator[Complexes]:
     ignores_shift = (live & (lines.shift_deg != 0) & (np.abs((across_deg + 180) % 360 - 180) >= 30)).any()
     if not ignores_shift:
         yield stored
+    turn = np.ones(len(buses), dtype=np.complex128)
     with suppress(PowerFlowError):
-        angle_rad = np.angle(solve_dc(grid).voltage_pu)
-        yield np.where(control.set_pu > 0, control.set_pu, 1.0) * np.exp(1j * angle_rad)
+        turn = np.exp(1j * np.angle(solve_dc(grid).voltage_pu))
+        yield np.where(control.set_pu > 0, control.set_pu, 1.0) * turn
     if ignores_shift:
         yield stored
+    yield _unloaded_pu(grid, control.set_pu, live) * turn
+
+
+def _unloaded_pu(grid: Grid, set_pu: Floats, live: Bools) -> Floats:
+    """The magnitudes that the taps alone would give. Across a winding without impedance no others will do.
+
+    They minimise the sum over all lines of (ln V_from - ln tap - ln V_to)**2 / |z|.
+    """
+    lines, count = grid.lines, len(set_pu)
+    ends = np.concatenate((lines.from_index[live], lines.to_index[live]))
+    weight = np.hypot(lines.r_pu, lines.x_pu)[live] ** -0.5
+    rows = np.tile(np.arange(len(weight)), 2)
+    across = csr_array((np.concatenate((weight, -weight)), (rows, ends)), shape=(len(weight), count))
+    pull = np.where(set_pu > 0, 1e12, 1e-3)  # to the set point, else gently to 1 pu
+    wanted = across.T @ (weight * np.log(lines.tap[live])) + pull * np.log(np.where(set_pu > 0, set_pu, 1.0))
+    found = factorise((across.T @ across + diags_array(pull)).tocsc()).solve(wanted)
+    return np.where(set_pu > 0, set_pu, np.exp(found.clip(-1, 1)))
 
 
 def _solve(

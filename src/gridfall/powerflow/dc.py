@@ -8,6 +8,7 @@ from scipy.sparse import csc_array
 from gridfall.arrays import Bools, Floats, sum_by
 from gridfall.errors import PowerFlowError
 from gridfall.grid import Grid, fixed_demand_mva
+from gridfall.powerflow.controls import solve_controlled
 from gridfall.powerflow.islands import find_islands, live_lines, output_with_slack, scheduled_mw
 from gridfall.powerflow.newton import factorise
 from gridfall.powerflow.snapshot import Snapshot
@@ -21,6 +22,10 @@ def susceptance_pu(grid: Grid, live: Bools) -> Floats:
 
 
 def solve_dc(grid: Grid) -> Snapshot:
+    return solve_controlled(grid, _solve_fixed, voltages=False)
+
+
+def _solve_fixed(grid: Grid) -> Snapshot:
     islands = find_islands(grid)
     count, start, end = len(grid.buses), grid.lines.from_index, grid.lines.to_index
     live = islands.of_bus >= 0

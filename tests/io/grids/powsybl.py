@@ -9,8 +9,9 @@ from gridfall.powerflow.islands import find_islands
 
 def flow_difference_mw(grid, network):
     """The largest difference between our power and PowSyBl's, over all lines in service."""
-    _solve(network, grid)
-    theirs, ours = _entering_mw(network), solve_ac(grid)
+    ours = solve_ac(grid)
+    _solve(network, ours.grid)
+    theirs = _entering_mw(network)
     differences = [
         min(abs(mw - ours.from_mva[row].real) for mw in theirs[grid.lines.source_id[row]])
         for row in np.flatnonzero(grid.lines.in_service)
@@ -53,7 +54,6 @@ def _solve(network, grid):
             "slackBusSelectionMode": "NAME",
             "slackBusesIds": ",".join(theirs.bus_id[ids[row]] for row in slacks),
             "newtonRaphsonConvEpsPerEq": "1e-9",
-            "hvdcAcEmulation": "false",
             "generatorsWithZeroMwTargetAreNotStarted": "false",
         },
     )

@@ -132,7 +132,7 @@ def test_cgmes_equipment_that_is_not_modelled_is_named(profiles):
             .replace("cim:StaticVarCompensator ", "cim:FrequencyConverter ")
             .replace("cim:StaticVarCompensator>", "cim:FrequencyConverter>")
         )
-    assert "FrequencyConverter SVC" in read_case(profiles).warnings[-1]
+    assert "left out of the power flow: FrequencyConverter SVC" in " ".join(read_case(profiles).warnings)
 
 
 def test_ucte_with_a_coupler_a_tap_and_a_tie_point():

@@ -186,7 +186,7 @@ def test_a_cut_file_is_never_a_smaller_grid(read):
     ("text", "cause"),
     [
         (raw(revision=26), "revision 26 is not supported"),
-        (raw(revision=36), "revision 36 is not supported"),
+        (raw(revision=37), "revision 37 is not supported"),
         (raw().replace(", 33, 0, 0, 60.00", ""), "does not state its revision"),
         (
             raw().replace("END OF LOAD DATA", "BEGIN GENERATOR DATA"),

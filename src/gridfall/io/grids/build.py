@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridfall.arrays import Ints
+from gridfall.equipment import RemoteControls
 from gridfall.grid import Buses, BusType, Generators, Grid, Lines, few
 from gridfall.io.grids.checks import check_base, check_buses, check_generators, check_lines
 from gridfall.io.grids.merge import without_short_circuits
@@ -25,6 +26,10 @@ from gridfall.io.grids.parts import (
     rows_of,
     totals_as_parts,
 )
+from gridfall.io.grids.solved_state import solved_state_warnings
+
+_NO_RATING_MVA = 99_999
+"""Many tools write this, or more, for a branch without a rating."""
 
 
 class Tables(NamedTuple):
@@ -46,6 +51,10 @@ class Tables(NamedTuple):
     shunts: Sequence[Part] | None = None
     area_names: Sequence[tuple[int, str]] = ()
     zone_names: Sequence[tuple[int, str]] = ()
+    remote_controls: Sequence[tuple[int, int, float]] = ()
+    """Of each: the numbers of its own bus and of its target, and that one's voltage."""
+    may_be_solved: bool = True
+    """False where the stored voltages are known to be no more than a start."""
 
 
 def unplaced(count: int) -> Ints:
@@ -85,8 +94,16 @@ def build(tables: Tables, file: str) -> Grid:
         loads=loads,
         shunts=shunts,
         dc_links=links,
+        remote_controls=_remote_controls(tables.remote_controls, buses),
     )
-    return without_short_circuits(grid, tables.couplers, file)
+    grid = without_short_circuits(grid, tables.couplers, file)
+    misfits = tuple(solved_state_warnings(grid)) if tables.may_be_solved else ()
+    return replace(grid, warnings=grid.warnings + misfits)
+
+
+def _remote_controls(found: Sequence[tuple[int, int, float]], buses: Buses) -> RemoteControls:
+    rows = rows_of(buses, np.array([each[:2] for each in found], dtype=np.int64).reshape(-1, 2))
+    return RemoteControls(rows[:, 0].copy(), rows[:, 1].copy(), np.array([each[2] for each in found]))
 
 
 def _case_name(file: str) -> str:
@@ -111,7 +128,11 @@ def _placed_lines(lines: Lines, buses: Buses, star_points: Sequence[int], file: 
         in_service=lines.in_service & buses.in_service[start] & buses.in_service[end],
     )
     check_lines(placed, file)
-    return placed
+    a, b, c = (
+        np.where(mva < _NO_RATING_MVA, mva, 0.0)
+        for mva in (lines.rate_a_mva, lines.rate_b_mva, lines.rate_c_mva)
+    )
+    return replace(placed, rate_a_mva=a, rate_b_mva=b, rate_c_mva=c)
 
 
 def _placed_generators(units: Generators, buses: Buses, file: str) -> Generators:

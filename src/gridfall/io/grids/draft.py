@@ -13,6 +13,7 @@ from gridfall.errors import InputError
 from gridfall.grid import Buses, BusType, Generators, Grid, Lines, few
 from gridfall.io.grids.build import Tables, build, unplaced
 from gridfall.io.grids.checks import check_base
+from gridfall.io.grids.merge import with_filed_numbers
 from gridfall.io.grids.parts import Coupler, Injection, Label, Link, Part, Regulator
 
 LEFT_OUT = "Not modelled, and left out of the power flow: {}."
@@ -56,6 +57,7 @@ class Line(NamedTuple):
     own_id: str = ""
     rated_in_amperes: bool = False
     end_factors: Sequence[float] = (1.0, 1.0)
+    source_type: str = ""
 
     def with_tap_at_to_end(self, tap: float) -> Line:
         """The same branch behind a second ideal transformer, as a row with one tap."""
@@ -85,6 +87,7 @@ class Unit(NamedTuple):
     follows_grid: bool = False
     min_mw: float = 0.0
     cost: Cost | None = None
+    source_type: str = ""
 
     def without_regulation(self) -> Unit:
         return self._replace(min_mvar=self.output_mvar, max_mvar=self.output_mvar, vm_set_pu=0.0)
@@ -130,7 +133,11 @@ class Draft:
         self.regulators: list[Regulator] = []
         self.tie_points: set[int] = set()
         self._buses: dict[int, Bus] = {}
-        self._highest = 0
+        self.highest = 0
+        self.filed_under: dict[int, int] = {}
+        """For a bus that is a part of another, the number by which its elements are known."""
+        self._whole: dict[int, int] = {}
+        self._remote: list[tuple[int, int, float]] = []
         self._demand_mva: dict[int, complex] = {}
         self._shunt_mva: dict[int, complex] = {}
         self._stars: list[tuple[Bus, Sequence[Line]]] = []
@@ -142,12 +149,18 @@ class Draft:
             cause = f"duplicate bus: the number {bus.number} is given to more than one."
             raise InputError(cause, file=self.file, line=line, element=f"bus:{bus.number}")
         self._buses[bus.number] = bus
-        self._highest = max(self._highest, bus.number)
+        self.highest = max(self.highest, bus.number)
 
     def add_numbered(self, bus: Bus) -> int:
         """Add a bus for which the file has no number, and give the number that it gets."""
-        self.add_bus(bus._replace(number=self._highest + 1))
-        return self._highest
+        self.add_bus(bus._replace(number=self.highest + 1))
+        return self.highest
+
+    def add_busbar(self, whole: Bus, number: int, name: str, own_id: str) -> Bus:
+        """A part of `whole` that a closed coupler joins to it. Its number lies beyond all others to come."""
+        self._buses[number] = whole._replace(number=number, name=name, own_id=own_id)
+        self._whole[number] = self.filed_under[number] = whole.number
+        return self._buses[number]
 
     def bus(self, number: int, what: str, line: int | None = None) -> Bus:
         if number not in self._buses:
@@ -202,12 +215,19 @@ class Draft:
 
     def regulate(self, bus: Bus, kind: BusType = BusType.PV) -> None:
         """Make a PQ bus a PV bus, or either a slack."""
-        self.change_bus(bus.number, type=max(kind, self._buses[bus.number].type))
+        for number in (bus.number, self._whole.get(bus.number, bus.number)):
+            self.change_bus(number, type=max(kind, self._buses[number].type))
 
-    def local_set_point_pu(self, bus: Bus, remote_pu: float, what: str) -> float:
-        """Where a device that regulates another bus holds its own: as solved, if the file was."""
-        self.note("These regulate another bus in the file, and their own bus here: {}.", what)
-        return remote_pu if (bus.vm_pu, bus.va_deg) == (1.0, 0.0) else bus.vm_pu
+    def local_set_point_pu(self, bus: Bus, regulated: int, target_pu: float, what: str) -> float:
+        """Where a device holds its own bus. If it regulates another: as solved, if the file was."""
+        if self._whole.get(regulated, regulated) == self._whole.get(bus.number, bus.number):
+            return target_pu
+        self.note("These regulate another bus in the file, and after an outage their own bus here: {}.", what)
+        if (bus.vm_pu, bus.va_deg) != (1.0, 0.0):
+            return bus.vm_pu
+        if regulated in self._buses:
+            self._remote.append((bus.number, regulated, target_pu))
+        return target_pu
 
     def note(self, warning: str, what: str, mw: float = 0.0) -> None:
         """All elements with the same warning are listed together at its {}, with the sum of their MW."""
@@ -236,8 +256,9 @@ class Draft:
             self._shunts,
             sorted(self.areas.names.items()),
             sorted(self.zones.names.items()),
+            self._remote,
         )
-        return build(tables, self.file)
+        return with_filed_numbers(build(tables, self.file), self.filed_under)
 
     def _place_star(self, star: Bus, windings: Sequence[Line]) -> int:
         ends = [self.bus(winding.from_bus, f"transformer {winding.name}") for winding in windings]
@@ -286,7 +307,17 @@ class Draft:
 _DTYPES = {int: np.int64, bool: np.bool_, complex: np.complex128}
 
 
-_OPTIONAL = ("source_id", "own_id", "area", "zone", "rated_in_amperes", "end_factors", "follows_grid", "cost")
+_OPTIONAL = (
+    "source_id",
+    "source_type",
+    "own_id",
+    "area",
+    "zone",
+    "rated_in_amperes",
+    "end_factors",
+    "follows_grid",
+    "cost",
+)
 
 
 def _columns(rows: Sequence[tuple[Any, ...]], row_type: Any) -> dict[str, Any]:

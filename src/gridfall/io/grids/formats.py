@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -28,7 +29,7 @@ def is_cgmes_profile(text: str) -> bool:
 def grid_reader(text: str) -> Reader | None:
     """The formats whose marks are the least likely to turn up in a title or a comment come first."""
     readers: tuple[tuple[Callable[[str], bool], Reader], ...] = (
-        (lambda text: root_element(text) == "network", partial(_by_powerio, parse.parse_xiidm)),
+        (lambda text: root_element(text) == "network", _read_xiidm),
         (lambda text: text[:4096].lstrip().startswith("{"), _read_json),
         (parse.looks_like_cdf, partial(_by_powerio, parse.parse_cdf)),
         (parse.looks_like_ucte, partial(_by_powerio, parse.parse_ucte)),
@@ -36,7 +37,18 @@ def grid_reader(text: str) -> Reader | None:
         (looks_like_raw, _read_raw),
         (looks_like_aux, _read_aux),
     )
-    return next((reader for matches, reader in readers if matches(text)), None)
+    return next((partial(_uncollected, reader) for matches, reader in readers if matches(text)), None)
+
+
+def _uncollected(reader: Reader, text: str, file: str) -> Grid:
+    """A reader keeps nearly all that it makes, so looking for garbage meanwhile only costs time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        return reader(text, file)
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def read_cgmes(profiles: list[tuple[str, str]], file: str) -> Grid:
@@ -55,6 +67,12 @@ def _by_powerio(parser: Callable[[str, str], Any], text: str, file: str) -> Grid
     from gridfall.io.grids.powerio.convert import to_grid
 
     return to_grid(parser(text, file))
+
+
+def _read_xiidm(text: str, file: str) -> Grid:
+    from gridfall.io.grids.xiidm.convert import parse_xiidm
+
+    return parse_xiidm(text, file)
 
 
 def _read_aux(text: str, file: str) -> Grid:

@@ -14,6 +14,7 @@ from gridfall.equipment import Cost
 from gridfall.errors import InputError
 from gridfall.grid import Buses, Generators, Grid, Lines, few
 from gridfall.io.grids.build import Tables, build, unplaced
+from gridfall.io.grids.draft import LEFT_OUT
 from gridfall.io.grids.matlab.statements import interpret
 from gridfall.io.grids.parts import Converter, Label, Link
 
@@ -42,6 +43,20 @@ _INDEX_FUNCTIONS = {
 """What MATPOWER's functions of these names return, in order."""
 
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}
+_WITH_FLOWS = 17
+"""The columns of branch in a case that was saved after a power flow."""
+_OTHER_EQUIPMENT = (
+    "busdc",
+    "convdc",
+    "branchdc",
+    "dcbus",
+    "dcconv",
+    "dcbranch",
+    "storage",
+    "switch",
+    "bus3p",
+)
+"""Tables that MatACDC, PowerModels and MATPOWER's three-phase prototype add to a case."""
 _SIGNATURE = re.compile(
     r"^[ \t]*+(?:\w++\.baseMVA[ \t]*+=|(?:\w++\.)?bus[ \t]*+=[\s.]*+\[)", re.MULTILINE | re.IGNORECASE
 )
@@ -81,8 +96,16 @@ def from_mapping(case: Mapping[str, Any], file: str) -> Grid:
         _lines(branch, _names(fields.get("branch_name"), len(branch)), file),
         replace(units, cost=_costs(fields.get("gencost"), len(gen))),
         _dc_lines(dcline, file),
+        warnings=_left_out(fields),
+        may_be_solved=branch.shape[1] >= _WITH_FLOWS and bool(branch[:, 13].any()),
     )
     return build(tables, file)
+
+
+def _left_out(fields: Mapping[str, Any]) -> list[str]:
+    sizes = {name: len(fields[name]) for name in _OTHER_EQUIPMENT if getattr(fields.get(name), "ndim", 0)}
+    tables = [f"table {name} ({rows:,} rows)" for name, rows in sizes.items() if rows]
+    return [LEFT_OUT.format(few(tables))] if tables else []
 
 
 def _numbers(value: Any, name: str, file: str) -> Floats:
@@ -154,6 +177,7 @@ def _lines(table: Floats, names: tuple[str, ...], file: str) -> Lines:
         names,
         *(r, x, shunt, shunt, np.where(tap == 0, 1.0, tap), shift, rate_a, rate_b, rate_c),
         _status(status, "branch", file),
+        source_type=tuple("TWO_WINDINGS_TRANSFORMER" if ratio else "" for ratio in tap.tolist()),
     )
 
 

@@ -59,6 +59,25 @@ def with_open_switches(grid: Grid, rows: Collection[int]) -> Grid:
     return replace(_joined(whole), balancing_units=grid.balancing_units)
 
 
+def with_filed_numbers(grid: Grid, parts: dict[int, int]) -> Grid:
+    """Lines and units keep the bus numbers by which the user and contingency lists know them."""
+
+    def filed(numbers: Ints) -> Ints:
+        return np.array([parts.get(number, number) for number in numbers.tolist()], dtype=np.int64)
+
+    if not parts:
+        return grid
+    lines, units = grid.lines, grid.generators
+    return replace(
+        grid,
+        lines=replace(lines, from_bus=filed(lines.from_bus), to_bus=filed(lines.to_bus)),
+        generators=replace(units, bus=filed(units.bus)),
+        loads=replace(grid.loads, bus=filed(grid.loads.bus)),
+        shunts=replace(grid.shunts, bus=filed(grid.shunts.bus)),
+        unmerged=grid.unmerged and with_filed_numbers(grid.unmerged, parts),
+    )
+
+
 def _as_coupler(lines: Lines, row: int) -> Coupler:
     ids = (column[row] if column else "" for column in (lines.own_id, lines.source_id))
     label = Label(lines.circuit[row], lines.name[row], *ids)
@@ -101,7 +120,7 @@ def _survivors(buses: Buses, pairs: Ints) -> Ints:
 
 
 def _merged(grid: Grid, survivor: Ints) -> Grid:
-    old, lines, units = grid.buses, grid.lines, grid.generators
+    old, lines, units, remote = grid.buses, grid.lines, grid.generators, grid.remote_controls
     kept, new_row = np.unique(survivor, return_inverse=True)
     gone = np.flatnonzero(survivor != np.arange(len(old)))
 
@@ -131,6 +150,9 @@ def _merged(grid: Grid, survivor: Ints) -> Grid:
         loads=replace(grid.loads, bus_index=new_row[grid.loads.bus_index]),
         shunts=replace(grid.shunts, bus_index=new_row[grid.shunts.bus_index]),
         dc_links=replace(grid.dc_links, bus_index=new_row[grid.dc_links.bus_index]),
+        remote_controls=replace(
+            remote, bus_index=new_row[remote.bus_index], target_index=new_row[remote.target_index]
+        ),
         unmerged=grid,
         merged_buses=tuple(zip(old.number[gone].tolist(), new_row[gone].tolist(), strict=True)),
         unmerged_numbers=tuple(old.number.tolist()),

@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 from gridfall.io.grids.draft import Line
 
-_NO_LIMIT_MVA = 1e8
+_NO_LIMIT = 99_999
+"""From here on, in amperes or in MVA, a limit is a way of saying that there is none."""
+
+
+def limit_mva(value: float, scale: float) -> float:
+    """Infinite for none."""
+    return value * scale if value < _NO_LIMIT else math.inf
 
 
 def mva_per_ampere(kv: float) -> float:
@@ -27,7 +33,7 @@ class Limits(NamedTuple):
 
 def rated(line: Line, limits: Iterable[Limits]) -> Line:
     """The tightest permanent limit says whether the line is rated in amperes."""
-    real = [each for each in limits if 0 < each.permanent_mva < _NO_LIMIT_MVA]
+    real = [each for each in limits if 0 < each.permanent_mva < math.inf]
     line = line._replace(ratings_mva=_ratings_mva(each[2:] for each in real))
     if not real or not min(real, key=lambda each: each.permanent_mva).in_amperes:
         return line
@@ -43,7 +49,7 @@ def _ratings_mva(limits_mva: Iterable[tuple[float, Sequence[float]]]) -> list[fl
     """The permanent limit, then the lowest and the highest temporary limit above it; zero for none."""
     found = []
     for permanent, temporary in limits_mva:
-        higher = [mva for mva in temporary if permanent < mva < _NO_LIMIT_MVA] or [permanent]
+        higher = [mva for mva in temporary if permanent < mva < math.inf] or [permanent]
         found.append((permanent, min(higher), max(higher)))
     if not found:
         return [0.0, 0.0, 0.0]

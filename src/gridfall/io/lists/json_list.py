@@ -21,7 +21,7 @@ _SIGN: Final = re.compile(r"\s*(?:\{|\[\s*[{\[\]])")
 _STRUCTURE: Final = re.compile(r'"(?:\\.|[^"\\\n])*+"?|[{}\[\]\n]')
 _TYPES: Final = {
     *("BRANCH", "LINE", "TIE_LINE", "DANGLING_LINE", "BOUNDARY_LINE"),
-    *("TWO_WINDINGS_TRANSFORMER", THREE_WINDINGS, "GENERATOR", "BUS"),
+    *("TWO_WINDINGS_TRANSFORMER", THREE_WINDINGS, "GENERATOR", "BATTERY", "BUS"),
 }
 
 

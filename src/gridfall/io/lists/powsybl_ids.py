@@ -34,7 +34,9 @@ class Ids(Equipment):
     @cached_property
     def _of_lines(self) -> tuple[str, ...]:
         lines, kv = self.grid.lines, self.grid.buses.base_kv
-        plain = (lines.tap == 1) & (lines.shift_deg == 0) & (kv[lines.from_index] == kv[lines.to_index])
+        has_ratio = np.array([bool(kind) for kind in lines.source_type] or True)
+        transforms = has_ratio & (kv[lines.from_index] != kv[lines.to_index])
+        plain = (lines.tap == 1) & (lines.shift_deg == 0) & ~transforms
         prefixes = np.where(plain, "LINE", "TWT").tolist()
         ends = zip(prefixes, lines.from_bus.tolist(), lines.to_bus.tolist(), strict=True)
         return lines.source_id or _unique(f"{prefix}-{start}-{end}" for prefix, start, end in ends)
@@ -47,7 +49,8 @@ class Ids(Equipment):
     def elements(self, kind: Kind, row: int) -> list[Element]:
         """PowSyBl has no contingency for one winding: its whole transformer stands in."""
         if kind == Kind.GENERATOR:
-            return [Element(self._of_units[row], "GENERATOR")]
+            types = self.grid.generators.source_type
+            return [Element(self._of_units[row], (types[row] if types else "") or "GENERATOR")]
         if kind == Kind.LINE:
             return [Element(self._of_lines[row], self._line_type(row))]
         numbers = self.bus_numbers(row)
@@ -61,7 +64,8 @@ class Ids(Equipment):
         start, end = int(self.grid.lines.from_bus[row]), int(self.grid.lines.to_bus[row])
         if end in self.windings:
             return THREE_WINDINGS
-        return "BRANCH" if {start, end}.isdisjoint(self.grid.tie_points) else "DANGLING_LINE"
+        declared = self.grid.lines.source_type and self.grid.lines.source_type[row]
+        return "BRANCH" if declared or {start, end}.isdisjoint(self.grid.tie_points) else "DANGLING_LINE"
 
     def _at_bus(self, row: int) -> list[tuple[Kind, int]]:
         """A bus of a node-breaker model has no id. Without its lines and units it is as dark."""

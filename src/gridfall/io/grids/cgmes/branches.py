@@ -11,7 +11,7 @@ from gridfall.io.grids.cgmes.model import Model
 from gridfall.io.grids.cgmes.taps import Tap, present_tap
 from gridfall.io.grids.cgmes.topology import LINES, End, Topology
 from gridfall.io.grids.draft import Bus, Draft, Line
-from gridfall.io.grids.ratings import Limits, mva_per_ampere, rated
+from gridfall.io.grids.ratings import Limits, limit_mva, mva_per_ampere, rated
 from gridfall.io.grids.records import Record
 
 BRANCHES = (*LINES, "PowerTransformer")
@@ -115,7 +115,7 @@ class Branches:
             for each in sets:
                 for limit in model.referring(kind, "OperationalLimitSet", each.text("id")):
                     value = limit.bound("value", limit.bound("normalValue", math.inf))
-                    by_type.setdefault(self._limit_type(limit), []).append(value * scale)
+                    by_type.setdefault(self._limit_type(limit), []).append(limit_mva(value, scale))
             yield Limits(
                 side, kind == "CurrentLimit", min(by_type["patl"], default=math.inf), by_type["tatl"]
             )

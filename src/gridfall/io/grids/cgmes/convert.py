@@ -6,12 +6,11 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
-
 from gridfall.errors import InputError
 from gridfall.grid import BusType, Grid
 from gridfall.io.grids.cgmes.branches import BRANCHES, Branches
-from gridfall.io.grids.cgmes.model import Model, is_true, label
+from gridfall.io.grids.cgmes.hvdc import CONVERTERS, add_hvdc
+from gridfall.io.grids.cgmes.model import Model, curve_range_mvar, is_true, label
 from gridfall.io.grids.cgmes.topology import Topology
 from gridfall.io.grids.draft import LEFT_OUT, Bus, Draft, Unit
 from gridfall.io.grids.parts import Regulator
@@ -28,6 +27,9 @@ _LOADS = (
 )
 _UNITS = ("SynchronousMachine", "ExternalNetworkInjection", "PowerElectronicsConnection")
 _BY_INVERTER = ("PowerElectronicsConnection", "WindGeneratingUnit", "SolarGeneratingUnit")
+_VOLTAGE_DEPENDENCE = [
+    f"{power}{part}" for power in "pq" for part in ("ConstantCurrent", "ConstantImpedance", "VoltageExponent")
+]
 _SHUNTS = ("LinearShuntCompensator", "NonlinearShuntCompensator", "EquivalentShunt")
 
 
@@ -59,7 +61,6 @@ class _Converter:
         adders = {
             **dict.fromkeys(_LOADS, self._add_load),
             **dict.fromkeys(_SHUNTS, self._add_shunt),
-            **dict.fromkeys(("CsConverter", "VsConverter"), self._add_converter),
             "EquivalentInjection": self._add_exchange,
             "StaticVarCompensator": self._add_compensator,
         }
@@ -69,15 +70,21 @@ class _Converter:
                 if end.connected:
                     add(record, end.bus)
         self._add_units()
+        add_hvdc(self._model, self._topology, self._draft)
         for owner, terminal in self._topology.equipment():
-            known = owner.text("class") in (*adders, *_UNITS, *BRANCHES)
+            known = owner.text("class") in (*adders, *_UNITS, *BRANCHES, *CONVERTERS)
             if not known and self._topology.end(owner, terminal).connected:
-                self._draft.note(LEFT_OUT, owner.what)
+                self._draft.note(LEFT_OUT, owner.what, owner.bound("p", 0.0))
         return self._draft.finish()
 
     def _add_load(self, record: Record, bus: Bus) -> None:
         p, q = ("activePower", "reactivePower") if record.text("class") == "EnergySource" else ("p", "q")
         self._draft.add_load(bus, complex(record.number(p), record.number(q, 0.0)), label(record))
+        response = self._model.follow(record, "LoadResponse")
+        if response and any(response.bound(field, 0.0) for field in _VOLTAGE_DEPENDENCE):
+            self._draft.note(
+                "Loads that vary with voltage are fixed at 1 pu: {}.", record.what, record.number(p)
+            )
 
     def _add_shunt(self, record: Record, bus: Bus) -> None:
         if record.text("class") == "EquivalentShunt":
@@ -95,17 +102,11 @@ class _Converter:
         """Where the model holds both sides of a tie point, its lines carry the exchange."""
         if bus.number in self._draft.tie_points and self._lines_at[bus.number] > 1:
             return
+        drawn = complex(record.number("p"), record.number("q", 0.0))
         if is_true(record, "regulationStatus") and record.number("regulationTarget", 0.0) > 0:
-            self._hold(record, bus, record.number("regulationTarget") / bus.base_kv)
-        self._draft.injections.append(
-            (record.what, bus.number, -complex(record.number("p"), record.number("q", 0.0)))
-        )
-
-    def _add_converter(self, record: Record, bus: Bus) -> None:
-        holds_voltage = record.text("qPccControl") == "voltagePcc"
-        if holds_voltage:
-            self._hold(record, bus, record.number("targetUpcc") / bus.base_kv)
-        drawn = complex(record.number("p"), 0.0 if holds_voltage else record.number("q", 0.0))
+            least, most = curve_range_mvar(self._model, record, "ReactiveCapabilityCurve", -drawn.real)
+            range_mvar = (least + drawn.imag, most + drawn.imag) if least < most else ()
+            self._hold(record, bus, record.number("regulationTarget") / bus.base_kv, *range_mvar)
         self._draft.injections.append((record.what, bus.number, -drawn))
 
     def _add_compensator(self, record: Record, bus: Bus) -> None:
@@ -127,9 +128,11 @@ class _Converter:
         target_kv = control.bound("targetValue", 0.0) if is_true(control, "enabled", True) else 0.0
         terminal = self._model.follow(control, "Terminal")
         regulated = (terminal and self._topology.bus(terminal)) or bus
-        if target_kv <= 0 or regulated.number == bus.number:
-            return max(target_kv, 0.0) / bus.base_kv
-        return self._draft.local_set_point_pu(bus, target_kv / regulated.base_kv, record.what)
+        if target_kv <= 0:
+            return 0.0
+        return self._draft.local_set_point_pu(
+            bus, regulated.number, target_kv / regulated.base_kv, record.what
+        )
 
     def _add_units(self) -> None:
         references = []
@@ -154,7 +157,7 @@ class _Converter:
             output.real,
             output.imag,
             plant.bound("maxOperatingP", record.bound("maxP", no_maximum)),
-            *self._reactive_range_mvar(record, output.real),
+            *curve_range_mvar(self._model, record, "InitialReactiveCapabilityCurve", output.real),
             set_point_pu,
             in_service,
             name=record.text("name"),
@@ -163,13 +166,3 @@ class _Converter:
             follows_grid=plant.text("class") in _BY_INVERTER and not set_point_pu,
             min_mw=plant.bound("minOperatingP", record.bound("minP", 0.0)),
         )
-
-    def _reactive_range_mvar(self, record: Record, output_mw: float) -> tuple[float, float]:
-        points = self._model.referring("CurveData", "Curve", record.text("InitialReactiveCapabilityCurve"))
-        if not points:
-            return record.bound("minQ", -math.inf), record.bound("maxQ", math.inf)
-        curve = sorted(
-            [point.number(field) for field in ("xvalue", "y1value", "y2value")] for point in points
-        )
-        mw, least, most = np.array(curve).T
-        return float(np.interp(output_mw, mw, least)), float(np.interp(output_mw, mw, most))

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import io
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 from urllib.parse import unquote_plus
 from xml.etree import ElementTree
+
+import numpy as np
 
 from gridfall.errors import InputError
 from gridfall.io.grids.parts import Label
@@ -59,6 +62,16 @@ class Model:
                 if record.has(field):
                     index.setdefault(record.text(field), []).append(record)
         return self._referrers[name, field].get(key, [])
+
+
+def curve_range_mvar(model: Model, record: Record, curve: str, output_mw: float) -> tuple[float, float]:
+    """By the capability curve in that field; without one, by its fixed limits."""
+    points = model.referring("CurveData", "Curve", record.text(curve))
+    if not points:
+        return record.bound("minQ", -math.inf), record.bound("maxQ", math.inf)
+    table = sorted([point.number(field) for field in ("xvalue", "y1value", "y2value")] for point in points)
+    mw, least, most = np.array(table).T
+    return float(np.interp(output_mw, mw, least)), float(np.interp(output_mw, mw, most))
 
 
 def label(record: Record) -> Label:

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gridfall.grid import BusType
-from gridfall.io.grids.cgmes.model import Model, is_true
+from gridfall.io.grids.cgmes.model import Model, is_true, label
 from gridfall.io.grids.draft import Bus, Draft
 from gridfall.io.grids.merge import groups
+from gridfall.io.grids.parts import Coupler
 from gridfall.io.grids.records import Record
 
 LINES = ("ACLineSegment", "SeriesCompensator", "EquivalentBranch")
@@ -51,9 +52,12 @@ class Topology:
     def __init__(self, model: Model, draft: Draft) -> None:
         self._model = model
         self._draft = draft
-        self._group = groups(self._closed_switches())
+        closed = list(self._closed_switches())
+        self._group = groups((start, end) for _, start, end in closed)
         self._numbers: dict[str, int] = {}
+        self._busbars: dict[str, int] = {}
         self._add_buses()
+        self._add_busbars(closed)
 
     def equipment(self) -> Iterator[tuple[Record, Record]]:
         """Each terminal of something that carries or draws power, after that thing."""
@@ -77,7 +81,7 @@ class Topology:
         return End(terminal, bus, _is_connected(equipment, terminal))
 
     def bus(self, terminal: Record) -> Bus | None:
-        number = self._numbers.get(self._root(terminal))
+        number = self._busbars.get(self._node(terminal)) or self._numbers.get(self._root(terminal))
         return None if number is None else self._draft.bus(number, terminal.what)
 
     def angle_references(self) -> list[Bus]:
@@ -100,12 +104,12 @@ class Topology:
         node = self._node(terminal)
         return self._group.get(node, node)
 
-    def _closed_switches(self) -> Iterator[tuple[str, str]]:
+    def _closed_switches(self) -> Iterator[tuple[Record, str, str]]:
         for switch in self._model.all(*_SWITCHES):
             terminals = self._terminals(switch)
             is_open = is_true(switch, "open", is_true(switch, "normalOpen"))
             if not is_open and len(terminals) == 2 and all(_is_connected(switch, t) for t in terminals):
-                yield self._node(terminals[0]), self._node(terminals[1])
+                yield switch, self._node(terminals[0]), self._node(terminals[1])
 
     def _add_buses(self) -> None:
         attached: dict[str, list[tuple[Record, Record]]] = {}
@@ -119,6 +123,34 @@ class Topology:
                 self._numbers[key] = self._draft.add_numbered(self._bus(key, attached[key]))
                 if self._level(self._model.get(key)) is None:
                     self._draft.tie_points.add(self._numbers[key])
+
+    def _add_busbars(self, closed: list[tuple[Record, str, str]]) -> None:
+        """The parts of a bus between which retained switches lie. They are numbered after the star points."""
+        model, draft = self._model, self._draft
+        topological = {node.text("id") for node in model.all("TopologicalNode")}
+        retained = [is_true(switch, "retained") or start in topological for switch, start, _ in closed]
+        part = groups(each[1:] for each, kept in zip(closed, retained, strict=True) if not kept)
+        third_windings = [end for end in model.all("PowerTransformerEnd") if end.whole("endNumber", 1) > 2]
+        number, numbers = (
+            draft.highest + len(third_windings),
+            {part.get(key, key): n for key, n in self._numbers.items()},
+        )
+        for node, root in self._group.items():
+            if root not in self._numbers or self._numbers[root] in draft.tie_points:
+                continue
+            whole = draft.bus(self._numbers[root], "a switch")
+            if whole.in_service:
+                if (key := part.get(node, node)) not in numbers:
+                    record, number = model.get(key), number + 1
+                    numbers[key] = draft.add_busbar(
+                        whole, number, record.text("name") if record else key, key
+                    ).number
+                self._busbars[node] = numbers[key]
+        for switch, start, end in closed:
+            if self._busbars.get(start) != self._busbars.get(end):
+                draft.couplers.append(
+                    Coupler(switch.what, self._busbars[start], self._busbars[end], label(switch))
+                )
 
     def _level(self, node: Record | None) -> Record | None:
         container = self._model.follow(node, "ConnectivityNodeContainer")

@@ -8,6 +8,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from gridfall.equipment import Cost
 from gridfall.grid import BusType, Grid
 from gridfall.io.grids.draft import LEFT_OUT, Bus, Draft, Regions, Unit
@@ -16,7 +18,7 @@ from gridfall.io.grids.pandapower.tables import Tables, bus_at, is_on, label, ti
 from gridfall.io.grids.parts import Converter, Link, Regulator
 from gridfall.io.grids.records import Record, parse_json
 
-_NOT_MODELLED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
+_NOT_MODELLED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "source_dc", "load_dc", "line_dc")
 _VOLTAGE_DEPENDENCE = tuple(f"const_{part}_{of}percent" for part in "zi" for of in ("", "p_", "q_"))
 
 
@@ -31,7 +33,7 @@ def to_grid(network: Mapping[str, Any], file: str) -> Grid:
         draft.add_bus(bus._replace(area=area, zone=zone, own_id=record.what))
     _add_generators(draft, tables)
     costs = _costs(tables)
-    draft.units = [unit._replace(cost=costs.get(unit.own_id)) for unit in draft.units]
+    draft.units = [unit._replace(cost=costs.get(unit.own_id)) for unit in _with_curves(draft.units, tables)]
     _add_loads(draft, tables)
     _add_shunts(draft, tables)
     add_branches(draft, tables)
@@ -176,15 +178,49 @@ def _add_devices(draft: Draft, tables: Tables) -> None:
         _add_dc_line(draft, record)
     for record in filter(is_on, tables["svc"] + tables["ssc"]):
         if is_on(record, "controllable"):
-            bus = bus_at(draft, record).number
-            draft.regulators.append(Regulator(record.what, bus, record.number("set_vm_pu")))
+            number = bus_at(draft, record).number
+            draft.regulators.append(Regulator(record.what, number, record.number("set_vm_pu")))
+        elif record.has("thyristor_firing_angle_degree"):
+            bus = bus_at(draft, record)
+            draft.add_shunt(bus, 1j * _fired_siemens(record) * bus.base_kv**2, label(record))
         else:
             draft.note(LEFT_OUT, record.what)
     for table in _NOT_MODELLED:
+        solved = {row.whole("index"): row for row in tables[f"res_{table}"]}
         for record in filter(is_on, tables[table]):
-            draft.note(LEFT_OUT, record.what)
+            row = solved.get(record.whole("index"), record)
+            draft.note(LEFT_OUT, record.what, row.bound("p_mw", row.bound("p_from_mw", 0.0)))
     for record in filter(is_on, tables["controller"]):
         draft.note("Controllers do not act: {}.", record.what)
+
+
+def _fired_siemens(record: Record) -> float:
+    """The susceptance of a capacitor beside a reactor whose thyristors fire at a fixed angle."""
+    angle_rad = math.radians(record.number("thyristor_firing_angle_degree"))
+    conducting = (2 * (math.pi - angle_rad) + math.sin(2 * angle_rad)) / math.pi
+    return -conducting / record.positive("x_l_ohm") - 1 / (record.number("x_cvar_ohm") or math.inf)
+
+
+def _with_curves(units: list[Unit], tables: Tables) -> list[Unit]:
+    """A generator's capability curve comes before its fixed reactive limits."""
+    curves: dict[int, list[list[float]]] = {}
+    for row in tables["q_capability_curve_table"]:
+        point = [row.number(field) for field in ("p_mw", "q_min_mvar", "q_max_mvar")]
+        curves.setdefault(row.whole("id_q_capability_curve"), []).append(point)
+    of_unit = {
+        record.what: curves.get(record.whole("id_q_capability_characteristic", -1))
+        for record in (tables["gen"] if curves else ())
+        if record.number("reactive_capability_curve", 0.0)
+    }
+
+    def limited(unit: Unit) -> Unit:
+        if not (curve := of_unit.get(unit.own_id)):
+            return unit
+        mw, *limits = np.array(sorted(curve)).T
+        least, most = (float(np.interp(unit.output_mw, mw, mvar)) for mvar in limits)
+        return unit._replace(min_mvar=least, max_mvar=most)
+
+    return [limited(unit) for unit in units]
 
 
 def _add_dc_line(draft: Draft, record: Record) -> None:

@@ -7,14 +7,13 @@ import re
 from typing import Any, NamedTuple
 
 from gridfall.errors import InputError
-from gridfall.io.grids.xml_check import check_xml
 
 _CODE = re.compile(r"^[A-Z_.]+: ")
 _UCTE = re.compile(r"^##N[ \t]*+$", re.MULTILINE)
 _CDF = re.compile(r"^[ \t]*+BUS DATA FOLLOW", re.MULTILINE | re.IGNORECASE)
 _CDF_END = re.compile(r"^[ \t]*+-999", re.MULTILINE)
 _DAMAGE = ("SOURCE_MALFORMED", "TRUNCATED")
-_REPAIRS = ("VALUE_SUBSTITUTED", "RECORD_IGNORED", "REFERENCE_DROPPED")
+_WITHOUT_EFFECT = ("RETAINED_SOURCE_ONLY", "VALUE_DEFAULTED", "REFERENCE_INFERRED")
 _HEAD_CHARACTERS = 2**16
 
 
@@ -29,10 +28,6 @@ class Document(NamedTuple):
     def __call__(self, table: str) -> list[dict[str, Any]]:
         """The rows of an element list."""
         return self.network.get(table) or []
-
-    def detail(self, table: str) -> list[dict[str, Any]]:
-        """The rows of a list that only XIIDM has."""
-        return (self.network.get("detailed_connectivity") or {}).get(table) or []
 
 
 def looks_like_ucte(text: str) -> bool:
@@ -57,12 +52,6 @@ def parse_cdf(text: str, file: str) -> Document:
     return _parse(text.encode(), "ieee-cdf", file)
 
 
-def parse_xiidm(text: str, file: str) -> Document:
-    # PowSyBl leaves the source format of a new network empty, and powerio takes that for missing.
-    text = text.replace(' sourceFormat=""', ' sourceFormat="unknown"', 1)
-    return _parse(check_xml(text, file), "xiidm", file)
-
-
 def _parse(data: bytes, format_name: str, file: str) -> Document:
     import powerio
 
@@ -78,7 +67,7 @@ def _parse(data: bytes, format_name: str, file: str) -> Document:
         if " repeats the " in finding.message:
             raise InputError(_sentence(finding.message.partition(";")[0]), file=file)
     guessed = any("is the calculation reference" in finding.message for finding in findings)
-    repairs = [finding.message[:400] for finding in findings if finding.code.endswith(_REPAIRS)]
+    repairs = [finding.message[:400] for finding in findings if not finding.code.endswith(_WITHOUT_EFFECT)]
     return Document(network, guessed, repairs, file)
 
 

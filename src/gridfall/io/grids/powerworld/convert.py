@@ -43,7 +43,7 @@ def parse_aux(text: str, file: str) -> Grid:
     _check_three_winding(draft, objects["3wxformer"])
     for kind in NOT_MODELLED:
         for record in objects[kind]:
-            draft.note(LEFT_OUT, record.what)
+            draft.note(LEFT_OUT, record.what, record.bound("setpoint", 0.0))
     return draft.finish()
 
 
@@ -110,7 +110,11 @@ def _add_generator(draft: Draft, record: Record) -> None:
     elif unit.in_service:
         draft.regulate(bus)
         if record.whole("regbusnum", 0) not in (0, bus.number):
-            unit = unit._replace(vm_set_pu=draft.local_set_point_pu(bus, unit.vm_set_pu, record.what))
+            unit = unit._replace(
+                vm_set_pu=draft.local_set_point_pu(
+                    bus, record.whole("regbusnum"), unit.vm_set_pu, record.what
+                )
+            )
     draft.units.append(unit)
 
 

@@ -49,7 +49,7 @@ NOT_MODELLED = ("dctransmissionline", "vscdcline", "mtdcrecord")
 
 CONCISE = {
     kind: {name: names.split()[0] for names in listed.split(",") for name in names.split()}
-    for kind, listed in (_NAMES | dict.fromkeys(NOT_MODELLED, "name")).items()
+    for kind, listed in (_NAMES | dict.fromkeys(NOT_MODELLED, "name, setpoint dclsetpoint")).items()
 }
 """For each kind of object, the concise name of each field."""
 

@@ -7,7 +7,7 @@ from gridfall.grid import BusType, Grid
 from gridfall.io.grids.draft import Bus, Draft, Line, Unit
 from gridfall.io.grids.parts import Coupler, Label
 from gridfall.io.grids.psse.devices import add_devices
-from gridfall.io.grids.psse.substations import apply_substations, with_filed_numbers
+from gridfall.io.grids.psse.substations import apply_substations
 from gridfall.io.grids.psse.tables import Tables, branch_id, bus_at, is_on, own_id, spelled
 from gridfall.io.grids.psse.transformers import add_transformers
 from gridfall.io.grids.records import Record
@@ -22,7 +22,7 @@ def to_grid(tables: Tables) -> Grid:
     draft = Draft(tables.file, header.positive("sbase", 100.0))
     for record in tables["bus"]:
         _add_bus(draft, record)
-    parts = apply_substations(draft, tables)
+    apply_substations(draft, tables)
     for record in tables["load"]:
         _add_load(draft, record)
     for record in (*tables["fixshunt"], *tables["swshunt"]):
@@ -38,9 +38,11 @@ def to_grid(tables: Tables) -> Grid:
             ends, own = (bus_at(draft, record, end).number for end in ("ibus", "jbus")), own_id(record)
             label = Label(record.text("ckt", "1"), record.text("name"), own, branch_id("Sw", record, own))
             draft.couplers.append(Coupler(record.what, next(ends), next(ends), label))
+    for record in tables["droop"]:
+        draft.note("Controllers do not act: {}.", record.what)
     add_transformers(draft, tables)
     add_devices(draft, tables)
-    return with_filed_numbers(draft.finish(), parts)
+    return draft.finish()
 
 
 def _add_bus(draft: Draft, record: Record) -> None:
@@ -80,7 +82,7 @@ def _add_load(draft: Draft, record: Record) -> None:
 def _unit(draft: Draft, record: Record) -> Unit:
     bus, set_point_pu = bus_at(draft, record), record.number("vs", 1.0)
     if is_on(record) and record.whole("ireg", 0) not in (0, record.whole("ibus")):
-        set_point_pu = draft.local_set_point_pu(bus, set_point_pu, record.what)
+        set_point_pu = draft.local_set_point_pu(bus, record.whole("ireg"), set_point_pu, record.what)
     if is_on(record) and bus.type == BusType.PQ:
         warning = "Machines at a type 1 bus run at their stated power; some tools leave them out: {}."
         draft.note(warning, record.what, record.number("pg", 0.0))
@@ -111,7 +113,7 @@ def _line(draft: Draft, record: Record) -> Line:
     return Line(
         bus_at(draft, record).number,
         bus_at(draft, record, "jbus").number,
-        complex(record.number("rpu", 0.0), record.number("xpu")),
+        0j if record.whole("bp", 0) else complex(record.number("rpu", 0.0), record.number("xpu")),
         charging + record.pair("gi", "bi"),
         charging + record.pair("gj", "bj"),
         ratings_mva=[record.number(f"rate{n}", 0.0) for n in (1, 2, 3)],

@@ -95,7 +95,9 @@ def _vsc(draft: Draft, record: Record) -> list[Converter]:
     types = [record.code(f"type{n}", 1, range(3)) for n in (1, 2)]
     if 0 in types:
         return []
-    if types[0] == types[1]:
+    if types == [2, 2]:  # as PowSyBl writes a link, with its losses worked out
+        return [_vsc_end(draft, record, n, record.number(f"dcset{n}")) for n in (1, 2)]
+    if types == [1, 1]:
         raise record.error("one converter must set the voltage, and the other the power.")
     by_voltage, by_power = (1, 2) if types[0] == 1 else (2, 1)
     kv, fed_mw = record.positive(f"dcset{by_voltage}"), record.number(f"dcset{by_power}")
@@ -119,7 +121,7 @@ def _vsc_end(draft: Draft, record: Record, n: int, mw: float) -> Converter:
 def _set_point_pu(draft: Draft, record: Record, bus: Bus, stated_pu: float, regulated: str) -> float:
     if record.whole(regulated, 0) in (0, bus.number):
         return stated_pu
-    return draft.local_set_point_pu(bus, stated_pu, record.what)
+    return draft.local_set_point_pu(bus, record.whole(regulated), stated_pu, record.what)
 
 
 def _add_facts(draft: Draft, record: Record) -> None:

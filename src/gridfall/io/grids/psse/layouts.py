@@ -5,13 +5,15 @@ A dash stands for a field that is not needed. Fields after the last one needed a
 
 from __future__ import annotations
 
-REVISIONS = range(29, 36)
+REVISIONS = range(29, 37)
 
 SECTION_TITLES = {
     "bus": ("bus",),
     "load": ("load",),
     "fixshunt": ("fixed shunt", "fixed bus shunt"),
+    "droop": ("voltage droop control",),
     "generator": ("generator",),
+    "swdratset": ("switching device rating set", "switching device rating table"),
     "acline": ("branch", "non-transformer branch"),
     "sysswd": ("system switching device",),
     "transformer": ("transformer",),
@@ -30,11 +32,11 @@ SECTION_TITLES = {
     "indmach": ("induction machine",),
     "sub": ("substation",),
 }
-"""In the order of revision 35, with what the comments between sections call them."""
+"""In the order of revision 36, with what the comments between sections call them."""
 
 
 def sections(revision: int) -> list[str]:
-    since = {"fixshunt": 31, "gne": 32, "indmach": 33, "sysswd": 34, "sub": 34}
+    since = {"fixshunt": 31, "gne": 32, "indmach": 33, "sysswd": 34, "sub": 34, "droop": 36, "swdratset": 36}
     order = [name for name in SECTION_TITLES if revision >= since.get(name, 0)]
     if revision < 31:
         order.remove("swshunt")
@@ -47,6 +49,8 @@ def layouts(revision: int) -> dict[str, list[str]]:
     more_rates = " - - - - - - - - -" if revision >= 34 else ""
     line_name = " name" if revision >= 34 else ""
     node = " -" if revision >= 35 else ""
+    bypass = " bp met" if revision >= 36 else ""
+    switch_rates = " rsetnam" if revision >= 36 else f" - - -{more_rates}"
     owners = " -" * (9 if revision >= 35 else 8)
     bus_shunt, bus_rest = (" gl bl", "vm va") if revision < 31 else ("", "- vm va nvhi nvlo")
     windings = [
@@ -58,9 +62,12 @@ def layouts(revision: int) -> dict[str, list[str]]:
         "bus": [f"ibus name baskv ide{bus_shunt} area zone {bus_rest}"],
         "load": ["ibus loadid stat - - pl ql ip iq yp yq" + " - - - dgenp dgenq dgenm" * (revision >= 34)],
         "fixshunt": ["ibus shntid stat gl bl"],
-        "generator": [f"ibus machid pg qg qt qb vs ireg{node} - - - - - - stat - pt pb{owners} wmod"],
-        "acline": [f"ibus jbus ckt rpu xpu bpu{line_name} rate1 rate2 rate3{more_rates} gi bi gj bj stat"],
-        "sysswd": [f"ibus jbus ckt - - - -{more_rates} stat - - - name"],
+        "droop": ["name"],
+        "generator": [f"ibus machid pg qg qt qb vs ireg{node} - - - - - - stat - pt pb{owners} wmod wpf"],
+        "acline": [
+            f"ibus jbus ckt rpu xpu bpu{line_name} rate1 rate2 rate3{more_rates} gi bi gj bj stat{bypass}"
+        ],
+        "sysswd": [f"ibus jbus ckt -{switch_rates} stat - - - name"],
         "transformer": [
             "ibus jbus kbus ckt cw cz cm mag1 mag2 - name stat"
             + " - - - - - - - - - zcod" * (revision >= 35),

@@ -1,4 +1,4 @@
-"""RAW files, revisions 29 to 35."""
+"""RAW files, revisions 29 to 36."""
 
 from __future__ import annotations
 
@@ -13,12 +13,23 @@ from gridfall.io.grids.records import Record
 
 _HEADER = re.compile(r"\s*+[01](?:\s*+[,;]\s*+|\s++)\d[\d.,;\seE+-]*+(?:/.*)?")
 _REVISION_IN_COMMENT = re.compile(r"PSS\W?(?:tm|r)?\W?E\W*+(\d\d)\b", re.IGNORECASE)
-_TOKEN = re.compile(r"""'[^']*+(?:'(?![\s,;/]|$)[^']*+)?'|"[^"]*+"|/.*|[^\s,/]++|,\s*+(?=,)|^\s*+(?=,)""")
+_TOKEN = re.compile(r"""'[^']*+(?:'(?![\s,;/]|$)[^']*+)*+'|"[^"]*+"|/.*|[^\s,/]++|,\s*+(?=,)|^\s*+(?=,)""")
+_INNER_APOSTROPHE = re.compile(r"'[^',]*+'[^,]")
+_NAME_WITH_APOSTROPHE = re.compile(
+    r"""(?:^|(?<=,))(\s*+)'([^',]*+(?:'(?!\s*+(?:[,/]|$))[^',]*+)++)'(?=\s*+(?:,|$))"""
+)
+"""Between commas, an apostrophe can end a name only just before the next comma."""
 _QUOTED_OR_COMMENT = re.compile(r"""('[^']*+'|"[^"]*+"|/.*)""")
 _BUS_RECORD = re.compile(r"""\s*+\d++[\s,;]++['"].*['"][\s,;]++[\d.]""")
+_OLD_BUS_RECORD = re.compile(
+    r"""\A(?:[^\n]*+\n){1,5}? *+\d++[ ,;]++[1-4](?:[ ,;]++[-+.\dEe]++){7}[ ,;]*+['"]"""
+)
 _ANY_RECORD = re.compile(r"\s*+\d++(?:\s*+[,;]|\s*+/\s*+[A-Za-z]|$)")
-_SYSTEM_WIDE = re.compile(r"\s*+(?:GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING)\s*+[,;]", re.IGNORECASE)
+_SYSTEM_WIDE = re.compile(
+    r"\s*+(?:GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING|SWDRATNAM)\s*+[,;]", re.IGNORECASE
+)
 _NEXT_SECTION = re.compile(r"BEGIN\s++(.{1,40}?)\s++DATA", re.IGNORECASE)
+_WITHOUT_EFFECT = re.compile(r"LOAD TYPE|INTERFACE|MUTUAL", re.IGNORECASE)
 _SECTION_OF_TITLE = {title: name for name, titles in SECTION_TITLES.items() for title in titles}
 _DECIMAL_COMMA = re.compile(r"(?<![\d.])\d++,0\d++(?![\d.])")
 _DECIMAL_COMMAS = (
@@ -57,9 +68,10 @@ class _Reader:
         self._lines = _numbered_lines(text)
         self._line, self._text = _header(self._lines) or (1, "")
         self._semicolons = ";" in self._text.partition("/")[0]
+        self._by_commas = self._semicolons or "," in self._text.partition("/")[0]
         self._held_back = False
         self._section = "bus"
-        self._revision = self._read_header()
+        self._revision = self._read_header(text[:4096])
         self._layouts = {
             table: [line.split() for line in lines] for table, lines in layouts(self._revision).items()
         }
@@ -72,6 +84,7 @@ class _Reader:
                 self._section = remaining.pop(0)
                 while cells := self._first_line():
                     self._read_record(cells)
+                self._skip_unknown_sections()
                 remaining = self._from_announced_section(remaining)
         except _Quit:
             pass
@@ -80,7 +93,7 @@ class _Reader:
     def _error(self, cause: str) -> InputError:
         return InputError(cause, file=self._tables.file, line=self._line)
 
-    def _read_header(self) -> int:
+    def _read_header(self, head: str) -> int:
         cells = self._cells()
         header = self._tables.add(
             "caseid", dict(zip(("ic", "sbase", "rev"), cells, strict=False)), self._line
@@ -89,6 +102,11 @@ class _Reader:
             raise self._error(_DECIMAL_COMMAS)
         in_comment = _REVISION_IN_COMMENT.search(self._text)
         revision = int(header.number("rev", 0)) or (int(in_comment[1]) if in_comment else 0)
+        if _OLD_BUS_RECORD.search(head):
+            raise self._error(
+                "the buses have their load before their name, as in PSS/E revision 23. That layout is "
+                f"older than revision {REVISIONS[0]}, the first that can be read. Save the case anew."
+            )
         if not revision:
             raise self._error(
                 "this PSS/E RAW file does not state its revision, on which the order of its columns "
@@ -149,10 +167,22 @@ class _Reader:
             text = "".join(parts)
         elif "." not in text and _DECIMAL_COMMA.search(_QUOTED_OR_COMMENT.sub(" ", text)):
             raise self._error(_DECIMAL_COMMAS)
+        if self._by_commas and _INNER_APOSTROPHE.search(text):
+            text = _NAME_WITH_APOSTROPHE.sub(lambda found: f'{found[1]}"{found[2]}"', text)
         tokens = _TOKEN.findall(text)
         if tokens and tokens[-1].startswith("/"):
             tokens.pop()
-        return [token[1:-1] if token[:1] in "'\"" else token.strip(", \t") for token in tokens] or [""]
+        return [
+            token[1:-1].replace("''", "'") if token[:1] in "'\"" else token.strip(", \t") for token in tokens
+        ] or [""]
+
+    def _skip_unknown_sections(self) -> None:
+        """From revision 36 there are lists of load types, interfaces and the like, which bear on no flow."""
+        while self._revision >= 36 and (comment := _NEXT_SECTION.search(self._text)):
+            if not _WITHOUT_EFFECT.search(comment[1]) or not self._has_more():
+                return
+            while self._first_line():
+                continue
 
     def _from_announced_section(self, remaining: list[str]) -> list[str]:
         """Some writers leave out empty sections, which their comments give away."""
@@ -163,8 +193,8 @@ class _Reader:
         skipped = remaining[: remaining.index(announced)] if announced in remaining else remaining
         if "transformer" not in remaining:
             return remaining[len(skipped) :] or remaining
-        if skipped == ["sysswd"]:
-            return remaining[1:]
+        if {"sysswd", "droop", "swdratset"}.issuperset(skipped):
+            return remaining[len(skipped) :]
         raise self._error(
             f"the {SECTION_TITLES[announced][0]} data begin here, where revision {self._revision} has the "
             f"{SECTION_TITLES[remaining[0]][0]} data. Is the revision in the first line right?"
@@ -181,7 +211,11 @@ class _Reader:
             self._tables.add(table, {"name": cells[0]}, line)
             self._skip_to_end_of_gne()
         elif table in self._tables:
+            if table == "sysswd" and self._revision >= 36 and len(cells) > 16:  # it still lists its ratings
+                del cells[5:16]
             fields = self._named(table, cells)
+            if "bp" in fields and fields.get("met") not in ("1", "2"):  # no bypass flag, but the metered end
+                del fields["bp"]
             record = self._tables.add(table, fields, line)
             two_windings = table == "transformer" and record.whole("kbus", 0) == 0
             for part in range(1, len(self._layouts[table]) - two_windings):

@@ -2,12 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import numpy as np
-
-from gridfall.arrays import Ints
-from gridfall.grid import Grid
 from gridfall.io.grids.draft import Draft
 from gridfall.io.grids.merge import groups
 from gridfall.io.grids.psse.tables import Tables, bus_at
@@ -31,8 +25,7 @@ _Terminal = tuple[int, frozenset[int], str, str]
 """The bus, all buses of the equipment, its type and its id."""
 
 
-def apply_substations(draft: Draft, tables: Tables) -> dict[int, int]:
-    """Gives each bus that was split off, with the bus that it is part of in the file."""
+def apply_substations(draft: Draft, tables: Tables) -> None:
     places = {station.whole("isub"): station.pair("long", "lati") for station in tables["sub"]}
     for node in tables["subnode"]:
         if place := places.get(node.whole("isub")):
@@ -41,26 +34,7 @@ def apply_substations(draft: Draft, tables: Tables) -> dict[int, int]:
         for table, (kind, id_field) in _EQUIPMENT.items():
             records = tables[table]
             records[:] = [_reconnected(record, kind, id_field, moved) for record in records]
-    return {number: terminal[0] for terminal, number in moved.items()}
-
-
-def with_filed_numbers(grid: Grid, parts: dict[int, int]) -> Grid:
-    """Lines and units keep the bus numbers by which the user and contingency lists know them."""
-
-    def filed(numbers: Ints) -> Ints:
-        return np.array([parts.get(number, number) for number in numbers.tolist()], dtype=np.int64)
-
-    if not parts:
-        return grid
-    lines, units = grid.lines, grid.generators
-    return replace(
-        grid,
-        lines=replace(lines, from_bus=filed(lines.from_bus), to_bus=filed(lines.to_bus)),
-        generators=replace(units, bus=filed(units.bus)),
-        loads=replace(grid.loads, bus=filed(grid.loads.bus)),
-        shunts=replace(grid.shunts, bus=filed(grid.shunts.bus)),
-        unmerged=grid.unmerged and with_filed_numbers(grid.unmerged, parts),
-    )
+    draft.filed_under |= {number: terminal[0] for terminal, number in moved.items()}
 
 
 def _node(record: Record, field: str = "inode") -> _Node:

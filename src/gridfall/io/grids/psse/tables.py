@@ -14,6 +14,7 @@ _TITLES = {
     "bus": "bus {ibus}",
     "load": "load {loadid} at bus {ibus}",
     "fixshunt": "shunt {shntid} at bus {ibus}",
+    "droop": "voltage droop control {name}",
     "generator": "machine {machid} at bus {ibus}",
     "acline": "branch {ibus}-{jbus} {ckt}",
     "sysswd": "switch {ibus}-{jbus} {ckt}",
@@ -68,8 +69,11 @@ def is_on(record: Record) -> bool:
 
 def own_id(record: Record, id_field: str = "ckt") -> str:
     """Its buses and its circuit or machine id, as in 4-9-1."""
-    buses = (abs(record.whole(field)) for field in ("ibus", "jbus", "kbus") if record.has(field))
-    return "-".join([*(str(bus) for bus in buses if bus), record.text(id_field, "1")])
+    fields, text = record.fields, ""
+    for field in ("ibus", "jbus", "kbus"):
+        if field in fields and (bus := record.whole(field, 0)):
+            text += f"{abs(bus)}-"
+    return text + record.text(id_field, "1")
 
 
 def spelled(record: Record, id_field: str) -> str:

@@ -1,0 +1,1 @@
+"""PowSyBl's XIIDM files, by the element models of its own power flow."""

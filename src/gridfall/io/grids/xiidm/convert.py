@@ -1,0 +1,165 @@
+"""An XIIDM file to a Grid."""
+
+from __future__ import annotations
+
+import math
+
+from gridfall.grid import BusType, Grid
+from gridfall.io.grids.draft import LEFT_OUT, Draft, Unit
+from gridfall.io.grids.parts import Regulator
+from gridfall.io.grids.xiidm.branches import Branches
+from gridfall.io.grids.xiidm.controls import reactive_range_mvar, set_point_pu
+from gridfall.io.grids.xiidm.document import Document, Element
+from gridfall.io.grids.xiidm.hvdc import CONVERTERS, STATIONS, Hvdc
+from gridfall.io.grids.xiidm.topology import Topology, half_of
+
+_BASE_MVA = 100.0
+_KNOWN = {
+    *("generator", "battery", "load", "shuntCompensator", "staticVarCompensator", "boundaryLine", "ground"),
+    *("line", "tieLine", "twoWindingsTransformer", "threeWindingsTransformer", *STATIONS, *CONVERTERS),
+}
+_TERMINAL_FIELDS = {f"{field}{side}" for field in ("bus", "node") for side in ("", "1")}
+_CONTROLS = {
+    "generatorRemoteReactivePowerControl": "enabled",
+    "standbyAutomaton": "standby",
+    "voltagePerReactivePowerControl": "",
+    "secondaryVoltageControl": "",
+}
+"""Extensions that would change a flow, each with the field that turns it on."""
+
+
+def parse_xiidm(text: str, file: str) -> Grid:
+    return _Converter(Document(text, file)).grid()
+
+
+class _Converter:
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._draft = Draft(document.file, _BASE_MVA)
+        ties = [tie for tie in document.all("tieLine") if "voltageLevelId1" not in tie.row.fields]
+        paired = {half_of(document, tie, side).id for tie in ties for side in "12"}
+        self._unpaired = [line for line in document.all("boundaryLine") if line.id not in paired]
+        later_buses = len(self._unpaired) + len(list(document.all("threeWindingsTransformer")))
+        self._topology = Topology(document, self._draft, later_buses)
+        self._branches = Branches(document, self._topology, self._draft)
+
+    def grid(self) -> Grid:
+        document, draft = self._document, self._draft
+        self._branches.add_all()
+        for element in self._unpaired:
+            self._add_boundary_line(element)
+        for tag, add in (
+            ("load", self._add_load),
+            ("shuntCompensator", self._add_shunt),
+            ("generator", self._add_unit),
+            ("battery", self._add_unit),
+            ("staticVarCompensator", self._add_compensator),
+        ):
+            for element in document.all(tag):
+                add(element)
+        Hvdc(document, self._topology, draft).add_all()
+        for terminal in document.extensions("slackTerminal").values():
+            draft.regulate(self._topology.referred(terminal), BusType.SLACK)
+        self._note_the_rest()
+        return draft.finish()
+
+    def _note_the_rest(self) -> None:
+        for member in self._document.members:
+            if member.tag not in _KNOWN and not _TERMINAL_FIELDS.isdisjoint(member.row.fields):
+                self._draft.note(LEFT_OUT, member.row.what, member.row.bound("p", 0.0))
+            elif member.tag == "overloadManagementSystem" and member.flag("enabled", True):
+                self._draft.note("Controllers do not act: {}.", member.row.what)
+        for tag, switch in _CONTROLS.items():
+            for owner, extension in self._document.extensions(tag).items():
+                if not switch or extension.flag(switch):
+                    self._draft.note("Controllers do not act: {}.", f"{tag} of {owner}")
+
+    def _add_boundary_line(self, element: Element) -> None:
+        draft, row, inner = self._draft, element.row, self._topology.end(element)
+        outer = inner.bus._replace(
+            name=row.text(element.spelled("pairingKey", "ucteXnodeCode"), f"end of {element.name}"),
+            type=BusType.PQ if inner.connected else BusType.ISOLATED,
+            own_id=element.id,
+        )
+        outer = outer._replace(number=draft.add_numbered(outer))
+        draft.tie_points.add(outer.number)
+        self._branches.add_boundary_line(element, inner, outer)
+        mw, regulates = row.bound("generationTargetP", 0.0), element.flag("generationVoltageRegulationOn")
+        made = complex(mw, 0.0 if regulates else row.bound("generationTargetQ", 0.0))
+        draft.injections.append((row.what, outer.number, made - row.pair("p0", "q0")))
+        if regulates:
+            held_pu = row.positive("generationTargetV") / outer.base_kv
+            draft.regulators.append(
+                Regulator(row.what, outer.number, held_pu, *reactive_range_mvar(element, mw))
+            )
+
+    def _add_load(self, element: Element) -> None:
+        row, (bus, connected) = element.row, self._topology.end(element)
+        mva = complex(row.number("p0", None if connected else 0.0), row.number("q0", 0.0))
+        self._draft.add_load(bus, mva, element.label, connected)
+        model = element.first("zipModel", "exponentialModel")
+        if (
+            connected
+            and model
+            and any(model.row.number(f, 0.0) for f in ("c1p", "c2p", "c1q", "c2q", "np", "nq"))
+        ):
+            self._draft.note("Loads that vary with voltage are fixed at 1 pu: {}.", element.name, mva.real)
+
+    def _add_shunt(self, element: Element) -> None:
+        """Each section of a non-linear one states the sum up to itself."""
+        bus, connected = self._topology.end(element)
+        count = element.row.whole(
+            element.spelled("sectionCount", "currentSectionCount", "solvedSectionCount")
+        )
+        if model := element.first("shuntNonLinearModel"):
+            sections = model.all("section")
+            if not 0 <= count <= len(sections):
+                raise element.row.error(f"it has {len(sections)} sections, and {count} are switched in.")
+            siemens = sections[count - 1].row.pair("g", "b") if count else 0j
+        else:
+            row = (element.first("shuntLinearModel") or element).row
+            siemens = complex(row.bound("gPerSection", 0.0), row.number("bPerSection")) * count
+        self._draft.add_shunt(bus, siemens * bus.base_kv**2, element.label, connected)
+
+    def _add_unit(self, element: Element) -> None:
+        row, (bus, connected), is_battery = element.row, self._topology.end(element), element.tag == "battery"
+        control = self._document.extensions("voltageRegulation").get(element.id, element)
+        regulates, mw = control.flag("voltageRegulatorOn"), row.number(element.spelled("targetP", "p0"))
+        by_inverter = is_battery or row.text("energySource") in ("SOLAR", "WIND")
+        unit = Unit(
+            bus.number,
+            mw,
+            row.bound(element.spelled("targetQ", "q0"), 0.0),
+            row.bound("maxP", math.inf),
+            *reactive_range_mvar(element, mw),
+            0.0,
+            connected,
+            name=element.name,
+            source_id=element.id,
+            own_id=element.id,
+            follows_grid=by_inverter and not regulates,
+            min_mw=row.bound("minP", -math.inf),
+            source_type="BATTERY" if is_battery else "",
+        )
+        if not regulates:
+            unit = unit.without_regulation()
+        elif connected:
+            unit = unit._replace(vm_set_pu=set_point_pu(self._draft, self._topology, control, bus, "targetV"))
+            self._draft.regulate(bus)
+        self._draft.units.append(unit)
+
+    def _add_compensator(self, element: Element) -> None:
+        draft, row, (bus, connected) = self._draft, element.row, self._topology.end(element)
+        if not connected:
+            return
+        if automaton := self._document.extensions("standbyAutomaton").get(element.id):
+            draft.add_shunt(bus, 1j * automaton.row.number("b0", 0.0) * bus.base_kv**2)
+        mode = row.text("regulationMode") if element.flag("regulating", True) else "OFF"
+        if mode == "VOLTAGE":
+            held_pu = set_point_pu(draft, self._topology, element, bus, "voltageSetpoint", "voltageSetPoint")
+            siemens = row.bound("bMin", -math.inf), row.bound("bMax", math.inf)
+            range_mvar = (b * (held_pu * bus.base_kv) ** 2 for b in siemens)
+            draft.regulators.append(Regulator(row.what, bus.number, held_pu, *range_mvar))
+        elif mode == "REACTIVE_POWER":
+            drawn_mvar = row.number(element.spelled("reactivePowerSetpoint", "reactivePowerSetPoint"))
+            draft.injections.append((row.what, bus.number, -1j * drawn_mvar))
