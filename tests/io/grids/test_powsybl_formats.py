@@ -60,11 +60,11 @@ def saved(network, folder, format_name):
     [
         (NETWORKS.create_micro_grid_be_network, "XIIDM", 1e-4),
         (NETWORKS.create_eurostag_tutorial_example1_with_tie_lines_and_areas, "XIIDM", 1e-4),
-        (NETWORKS.create_four_substations_node_breaker_network, "XIIDM", 2e-3),
+        (NETWORKS.create_four_substations_node_breaker_network, "XIIDM", 1e-4),
         (NETWORKS.create_ieee300, "XIIDM", 1e-4),
         (with_open_end_and_battery, "XIIDM", 1e-4),
         (with_open_winding, "XIIDM", 1e-4),
-        (with_reversed_dc_line, "XIIDM", 2e-3),
+        (with_reversed_dc_line, "XIIDM", 1e-4),
         (NETWORKS.create_eurostag_tutorial_example1_with_tie_lines_and_areas, "CGMES", 1e-4),
         (NETWORKS.create_metrix_tutorial_six_buses_network, "CGMES", 1e-4),
         (NETWORKS.create_ieee57, "CGMES", 1e-4),

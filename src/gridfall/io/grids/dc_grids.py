@@ -14,6 +14,8 @@ from gridfall.io.grids.merge import groups
 from gridfall.io.grids.parts import Converter, Label, Link, Regulator
 
 _LEAST_KV = 1e-3
+_INSULATING_OHM = 1e4
+"""Such a resistor only ties a pole's voltage to earth."""
 
 
 class Station(NamedTuple):
@@ -54,6 +56,7 @@ def add_alone(draft: Draft, what: str, converter: Converter) -> None:
 def add_dc_grids(
     draft: Draft, stations: Sequence[Station], wires: Sequence[Wire], earthed: Collection[str]
 ) -> None:
+    wires = [wire for wire in wires if wire.ohm < _INSULATING_OHM]
     pole = groups(wire[:2] for wire in wires)
     wires_of: dict[str, list[Wire]] = defaultdict(list)
     for wire in wires:

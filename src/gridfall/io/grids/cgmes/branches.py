@@ -57,6 +57,8 @@ class Branches:
         from_kv, to_kv = (self._draft.base_kv(end.bus, record.what) for end in ends)
         base_ohm = to_kv**2 / self._draft.base_mva
         z_pu = complex(record.number("r", 0.0), record.number("x")) / base_ohm
+        if record.has("x21") and not cmath.isclose(record.pair("r21", "x21"), record.pair("r", "x")):
+            self._draft.note("Impedances that differ by direction take their from-to value: {}.", record.what)
         shunt_pu = record.pair("gch", "bch") * base_ohm / 2
         self._add(
             Line(ends[0].bus.number, ends[1].bus.number, z_pu, shunt_pu, shunt_pu, to_kv / from_kv),

@@ -59,11 +59,14 @@ class _Converter:
 
     def grid(self) -> Grid:
         adders = {
-            **dict.fromkeys(_LOADS, self._add_load),
-            **dict.fromkeys(_SHUNTS, self._add_shunt),
             "EquivalentInjection": self._add_exchange,
             "StaticVarCompensator": self._add_compensator,
         }
+        for record in self._model.all(*_LOADS, *_SHUNTS):
+            (end,) = self._topology.ends(record, 1)
+            (self._add_load if record.text("class") in _LOADS else self._add_shunt)(
+                record, end.bus, end.connected
+            )
         for name, add in adders.items():
             for record in self._model.all(name):
                 (end,) = self._topology.ends(record, 1)
@@ -72,31 +75,38 @@ class _Converter:
         self._add_units()
         add_hvdc(self._model, self._topology, self._draft)
         for owner, terminal in self._topology.equipment():
-            known = owner.text("class") in (*adders, *_UNITS, *BRANCHES, *CONVERTERS)
+            known = owner.text("class") in (*adders, *_LOADS, *_SHUNTS, *_UNITS, *BRANCHES, *CONVERTERS)
             if not known and self._topology.end(owner, terminal).connected:
                 self._draft.note(LEFT_OUT, owner.what, owner.bound("p", 0.0))
         return self._draft.finish()
 
-    def _add_load(self, record: Record, bus: Bus) -> None:
+    def _add_load(self, record: Record, bus: Bus, in_service: bool) -> None:
         p, q = ("activePower", "reactivePower") if record.text("class") == "EnergySource" else ("p", "q")
-        self._draft.add_load(bus, complex(record.number(p), record.number(q, 0.0)), label(record))
+        self._draft.add_load(
+            bus,
+            complex(record.number(p, None if in_service else 0.0), record.number(q, 0.0)),
+            label(record),
+            in_service,
+        )
         response = self._model.follow(record, "LoadResponse")
-        if response and any(response.bound(field, 0.0) for field in _VOLTAGE_DEPENDENCE):
+        if in_service and response and any(response.bound(field, 0.0) for field in _VOLTAGE_DEPENDENCE):
             self._draft.note(
                 "Loads that vary with voltage are fixed at 1 pu: {}.", record.what, record.number(p)
             )
 
-    def _add_shunt(self, record: Record, bus: Bus) -> None:
+    def _add_shunt(self, record: Record, bus: Bus, in_service: bool) -> None:
         if record.text("class") == "EquivalentShunt":
             siemens = record.pair("g", "b")
         else:
-            sections = record.number("sections" if record.has("sections") else "normalSections")
+            sections = record.number(
+                "sections" if record.has("sections") else "normalSections", None if in_service else 0.0
+            )
             points = self._model.referring("NonlinearShuntCompensatorPoint", _SHUNTS[1], record.text("id"))
             siemens = record.pair("gPerSection", "bPerSection") * sections
             siemens += sum(
                 point.pair("g", "b") for point in points if point.number("sectionNumber") <= sections
             )
-        self._draft.add_shunt(bus, siemens * bus.base_kv**2, label(record))
+        self._draft.add_shunt(bus, siemens * bus.base_kv**2, label(record), in_service)
 
     def _add_exchange(self, record: Record, bus: Bus) -> None:
         """Where the model holds both sides of a tie point, its lines carry the exchange."""

@@ -30,8 +30,14 @@ class Tables:
         self.file = file
         self.settings = Record({key: _plain(value) for key, value in content.items()}, "the network", file)
         self._content = content
+        self._read: dict[str, list[Record]] = {}
 
     def __getitem__(self, table: str) -> list[Record]:
+        if table not in self._read:
+            self._read[table] = self._records(table)
+        return self._read[table]
+
+    def _records(self, table: str) -> list[Record]:
         frame = self._content.get(table)
         if frame is None:
             return []

@@ -13,7 +13,8 @@ _UCTE = re.compile(r"^##N[ \t]*+$", re.MULTILINE)
 _CDF = re.compile(r"^[ \t]*+BUS DATA FOLLOW", re.MULTILINE | re.IGNORECASE)
 _CDF_END = re.compile(r"^[ \t]*+-999", re.MULTILINE)
 _DAMAGE = ("SOURCE_MALFORMED", "TRUNCATED")
-_WITHOUT_EFFECT = ("RETAINED_SOURCE_ONLY", "VALUE_DEFAULTED", "REFERENCE_INFERRED")
+_WITHOUT_EFFECT = ("RETAINED_SOURCE_ONLY", "VALUE_DEFAULTED")
+"""Titles, schedules and the like; and blank fields, which the formats define."""
 _HEAD_CHARACTERS = 2**16
 
 
@@ -68,6 +69,8 @@ def _parse(data: bytes, format_name: str, file: str) -> Document:
             raise InputError(_sentence(finding.message.partition(";")[0]), file=file)
     guessed = any("is the calculation reference" in finding.message for finding in findings)
     repairs = [finding.message[:400] for finding in findings if not finding.code.endswith(_WITHOUT_EFFECT)]
+    if any(finding.message.startswith("##TT") for finding in findings):
+        repairs.append("the impedances by tap position in the ##TT block are not applied")
     return Document(network, guessed, repairs, file)
 
 

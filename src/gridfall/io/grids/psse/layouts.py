@@ -63,7 +63,7 @@ def layouts(revision: int) -> dict[str, list[str]]:
         "load": ["ibus loadid stat - - pl ql ip iq yp yq" + " - - - dgenp dgenq dgenm" * (revision >= 34)],
         "fixshunt": ["ibus shntid stat gl bl"],
         "droop": ["name"],
-        "generator": [f"ibus machid pg qg qt qb vs ireg{node} - - - - - - stat - pt pb{owners} wmod wpf"],
+        "generator": [f"ibus machid pg qg qt qb vs ireg{node} - - - - - - stat - pt pb{owners} wmod"],
         "acline": [
             f"ibus jbus ckt rpu xpu bpu{line_name} rate1 rate2 rate3{more_rates} gi bi gj bj stat{bypass}"
         ],

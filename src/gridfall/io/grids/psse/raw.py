@@ -20,6 +20,7 @@ _NAME_WITH_APOSTROPHE = re.compile(
 )
 """Between commas, an apostrophe can end a name only just before the next comma."""
 _QUOTED_OR_COMMENT = re.compile(r"""('[^']*+'|"[^"]*+"|/.*)""")
+_WRAPPING = {"'", '"', ",", " ", "\t", ""}
 _BUS_RECORD = re.compile(r"""\s*+\d++[\s,;]++['"].*['"][\s,;]++[\d.]""")
 _OLD_BUS_RECORD = re.compile(
     r"""\A(?:[^\n]*+\n){1,5}? *+\d++[ ,;]++[1-4](?:[ ,;]++[-+.\dEe]++){7}[ ,;]*+['"]"""
@@ -172,9 +173,7 @@ class _Reader:
         tokens = _TOKEN.findall(text)
         if tokens and tokens[-1].startswith("/"):
             tokens.pop()
-        return [
-            token[1:-1].replace("''", "'") if token[:1] in "'\"" else token.strip(", \t") for token in tokens
-        ] or [""]
+        return [_unwrapped(token) if token[:1] in _WRAPPING else token for token in tokens] or [""]
 
     def _skip_unknown_sections(self) -> None:
         """From revision 36 there are lists of load types, interfaces and the like, which bear on no flow."""
@@ -253,6 +252,11 @@ class _Reader:
             while cells := self._first_line():
                 fields = _terminal(cells) if table == "subterm" else self._named(table, cells)
                 self._tables.add(table, {"isub": station.text("isub"), **fields}, self._line)
+
+
+def _unwrapped(token: str) -> str:
+    """A quoted text, or the comma that stands for an empty field."""
+    return token[1:-1].replace("''", "'") if token[:1] in "'\"" else ""
 
 
 def _terminal(cells: list[str]) -> dict[str, str]:
