@@ -50,6 +50,9 @@ def _station(model: Model, record: Record, bus: Bus, nodes: list[str], draft: Dr
     if solved_mw := record.bound("poleLossP", 0.0):
         loss = solved_mw, 0.0, 0.0
     drawn_mw = _target_mw(record, kv)
+    if record.text("pPccControl").startswith(("phasePcc", "pPccAndUdcDroop")):
+        warning = "Converters that follow an angle or a droop are fixed power: {}."
+        draft.note(warning, record.what, drawn_mw or record.bound("p", 0.0))
     stated_mw = record.bound("p", 0.0)
     return Station(
         record.what,
