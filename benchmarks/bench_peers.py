@@ -82,7 +82,7 @@ def _outcome(path: Path, compare: Callable[[Any, Any], Any], network: Any) -> _O
         grid = read_case(path)
         difference = compare(grid, network)
     except (InputError, PowerFlowError) as error:
-        return "refused", str(error).replace(str(path), "")
+        return "refused", str(error).removeprefix(f"{path}: ")
     except pypowsybl.PyPowsyblError:
         difference = None
     if difference is None:
