@@ -4,8 +4,8 @@ WITH_PANDAPOWER := PYTHONPATH=.venv/pandapower $(BIN)/python
 
 .PHONY: demo test differential lint coverage lowest bench
 
-demo: .venv/installed  ## Set up, and rank the Polish grid
-	$(BIN)/gridfall rank case2383wp -k 5
+demo: .venv/installed  ## Set up, and find the threats to the Polish grid
+	$(BIN)/gridfall assess case2383wp -k 2
 
 test: .venv/installed-dev .venv/pandapower/installed  ## Set up, and run the tests
 	$(BIN)/python -m pytest -q -n auto --dist worksteal

@@ -138,6 +138,13 @@ class GridCatalog(Catalog):
         unit = "" if units.unit[row] == "1" else f"unit {units.unit[row]}"
         return _joined(units.name[row], unit, f"at bus {units.bus[row]} {buses.name[bus]}".strip())
 
+    def buses_of(self, element: int) -> tuple[int, ...]:
+        """The rows of the buses at which the element lies."""
+        (kind, row), lines = self.locate(element), self.grid.lines
+        if kind == Kind.LINE:
+            return int(lines.from_index[row]), int(lines.to_index[row])
+        return (row if kind == Kind.BUS else int(self.grid.generators.bus_index[row]),)
+
     def _line_label(self, row: int) -> str:
         lines, names = self.grid.lines, self.grid.buses.name
         start, end = lines.from_index[row], lines.to_index[row]

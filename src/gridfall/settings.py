@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Final, TypedDict
@@ -28,6 +28,7 @@ class Options(TypedDict, total=False):
     relay_time: float
     horizon: float
     trip_above: float
+    open: str | Iterable[str]
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,15 @@ class Settings:
     """Seconds after which a power flow cascade is no longer followed."""
     trip_above: float = 1.0
     """Relays act from this multiple of a line's rating."""
+    open: tuple[str, ...] = ()
+    """Identifiers of what is out of service beforehand."""
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             object.__setattr__(self, name, choice(name, getattr(self, name), choices))
+        given = (self.open or ()) if isinstance(self.open or (), list | tuple | set) else (self.open,)
+        names = (name.strip() for text in given for name in str(text).split(","))
+        object.__setattr__(self, "open", tuple(filter(None, names)))
         if self.assume_rating is not None:
             number("assume-rating", self.assume_rating, at_least=1)
         number("ramp", self.ramp, at_least=0, at_most=1)

@@ -19,7 +19,7 @@ from gridfall.io.cases import named_cases
         ("pmu-sim grid.m -o grid.m", "--output would replace this input"),
         ("screen grid.m --checkpoint new -o ./new", "--output would replace the file of --checkpoint"),
         ("rank grid.m -k 1 --method mip --write-model a.lp -o a.lp", "the file of --write-model"),
-        ("rank grid.m -k 1 -o new.xlsx", "writes no .xlsx file"),
+        ("rank grid.m -k 1 -o new.docx", "writes no .docx file"),
         ("inspect grid.m -o new.con", "writes no .con file"),
         ("report grid.m -k 1 -o new.pdf", "writes no .pdf file, only html"),
     ],

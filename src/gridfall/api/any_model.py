@@ -31,6 +31,16 @@ def rank(job: Job, goal: Goal) -> Found:
     return search(job.model, goal, job.run)
 
 
+def rank_nearby(job: Job, goal: Goal) -> Found:
+    """Under any model, for a goal whose sets must lie near each other."""
+    from gridfall.errors import InputError
+    from gridfall.search.nearby import search_nearby
+
+    if job.method not in ("search", "exact"):
+        raise InputError(f"the paper's {job.method} method knows no --within; use --method search or exact.")
+    return search_nearby(job.model, goal, job.run, exact=job.method == "exact")
+
+
 def simulate(job: Job, outages: Outages, objective: int) -> Cascade:
     return job.model.simulate(outages, objective)
 

@@ -9,12 +9,12 @@ from typing import Any, Final, NamedTuple, Unpack, cast
 
 import numpy as np
 
-from gridfall.api.any_model import Job
+from gridfall.api.any_model import Job, rank_nearby
 from gridfall.api.cautions import cautions
+from gridfall.api.choosing import chosen
 from gridfall.api.long_runs import checkpoint_warnings, long_run
 from gridfall.api.models import MODELS, model_of
-from gridfall.api.ranking import candidates_of
-from gridfall.api.request import Request
+from gridfall.api.request import Request, Selected
 from gridfall.api.study import Case, File, Study, StudyOptions
 from gridfall.api.threats import Runs, SingleRuns, identifiers, labels, recurring, threat_of
 from gridfall.cascade.ac_model import AcModel
@@ -65,6 +65,8 @@ def assess(
     *,
     top: int = 5,
     kinds: str | Iterable[str] | None = None,
+    among: Selected | None = None,
+    within: int | None = None,
     scenarios: int | None = None,
     rating_spread: float = 0.05,
     load_spread: float = 0.02,
@@ -79,7 +81,16 @@ def assess(
     The arguments are the flags of `gridfall assess`; `scheduler` may also be a Dask client.
     """
     k = whole_number("k", k, at_least=1)
-    request = Request(model="dc", objective="mw", kinds=kinds, top=top, seed=seed, time_limit=time_limit)
+    request = Request(
+        model="dc",
+        objective="mw",
+        kinds=kinds,
+        among=among,
+        within=within,
+        top=top,
+        seed=seed,
+        time_limit=time_limit,
+    )
     number("top", request.top, at_most=_MOST_THREATS)
     if scenarios is not None:
         number(
@@ -95,19 +106,21 @@ def assess(
     study = Study.of(case, options)
     study.need_grid("assess")
     work = _Work(study, k, request, doubt, scenarios)
-    asked = replace(request, kinds=work.kinds).shaping() | doubt._asdict() | {"k": k, "scenarios": scenarios}
+    asked = (
+        replace(work.request, kinds=work.kinds).shaping() | doubt._asdict() | {"k": k, "scenarios": scenarios}
+    )
     with long_run(work.run, study, scheduler, checkpoint, "assess", asked | {"check": "ac"}):
         return work.assessment()
 
 
 class _Work:
     def __init__(self, study: Study, k: int, request: Request, doubt: Doubt, scenarios: int | None) -> None:
-        self._study, self._request, self._doubt, self._count = study, request, doubt, scenarios
+        self._study, self._doubt, self._count = study, doubt, scenarios
         self._dc = cast("DcModel", model_of(study, "dc"))
-        self.kinds, candidates = candidates_of(study, self._dc, request.kinds, k)
-        self._goal = replace(request.goal(k, MW, candidates), top=max(request.top, _BREADTH))
+        self.kinds, candidates, near, self.request, said = chosen(study, self._dc, request, k)
+        self._goal = replace(request.goal(k, MW, candidates), top=max(request.top, _BREADTH), near=near)
         self._efforts = Efforts.of(self._dc, k)
-        self._warnings: list[str] = []
+        self._warnings = list(said)
         self._others = {name: model for name in ("miir", "ac") if (model := self._other(name))}
         self.run = Run.observed(request.time_limit)
 
@@ -128,7 +141,7 @@ class _Work:
             cut_short = run.stopped
         fresh = Samples(Scenarios(dc, self._doubt, _FRESH), race.cost_us)
         listed = judged(finalists, fresh, race.twins, self._count, self._efforts.fresh_us, run)
-        groups: Groups = {s: own[s] for own in listed for s in list(own)[: self._request.top]}
+        groups: Groups = {s: own[s] for own in listed for s in list(own)[: self.request.top]}
         miir_worst = self._miir_worst(paper, fresh)
         beside = self._beside(list(groups))
         runs = map_all(partial(Runs.of, fresh), list(groups))
@@ -159,7 +172,7 @@ class _Work:
         if "miir" not in self._others:
             return Found([], 0.0)
         job = Job(self._study.paper_view, self._others["miir"], "search", self.run)
-        return MODELS["miir"].rank(job, self._goal)
+        return (MODELS["miir"].rank if self._goal.near is None else rank_nearby)(job, self._goal)
 
     def _searched(self, from_miir: Iterable[Outages]) -> Race:
         goal, run, efforts, suggested = self._goal, self.run, self._efforts, list(from_miir)

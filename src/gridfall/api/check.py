@@ -11,7 +11,7 @@ import numpy as np
 from gridfall.api.models import model_of
 from gridfall.api.study import Study
 from gridfall.cascade.dc_model import DcModel
-from gridfall.contingency import Outages, of_kinds
+from gridfall.contingency import Outages
 from gridfall.errors import GridfallError
 from gridfall.execution.run import Run, map_all
 from gridfall.model import MW, Model
@@ -31,18 +31,21 @@ _NOTABLE_PART: Final = 0.01
 """A set is much worse if it loses that multiple of the list's worst, and this part of all demand more."""
 
 
-def checked(ranking: Ranking, sets: Sequence[Outages], study: Study, check: str, run: Run) -> Ranking:
-    """`ranking` with the loss of each of its `sets` under `check`, and with an alert if dc knows worse."""
+def checked(
+    ranking: Ranking, sets: Sequence[Outages], study: Study, check: str, run: Run, goal: Goal | None = None
+) -> Ranking:
+    """`ranking` with the loss of each of its `sets` under `check`, and with an alert if dc knows a worse
+    one that the `goal` allows."""
     try:
         checks = _checks(model_of(study, check), sets)
         rows = (replace(row, check=own) for row, own in zip(ranking, checks, strict=True))
         ranking = replace(ranking, contingencies=tuple(rows))
-        if ranking.model == "dc":
+        if ranking.model == "dc" or goal is None:
             return ranking
         model = model_of(study, "dc")
         assert isinstance(model, DcModel)
         under_dc = checks if check == "dc" else _checks(model, sets)
-        alert = _alert(model, ranking, [own.lost_mw for own in under_dc], run)
+        alert = _alert(model, ranking, [own.lost_mw for own in under_dc], run, goal)
     except GridfallError as error:
         return replace(ranking, warnings=(*ranking.warnings, f"The {check} check could not run: {error}"))
     stopped = "interrupt" if run.stopped == "interrupt" else ranking.stopped
@@ -55,7 +58,9 @@ def _checks(model: Model, sets: Sequence[Outages]) -> list[Check]:
     return [Check(model.name, damage.mw, damage.is_estimate) for damage in damages]
 
 
-def _alert(model: DcModel, ranking: Ranking, listed_mw: list[float], run: Run) -> PhysicsAlert | None:
+def _alert(
+    model: DcModel, ranking: Ranking, listed_mw: list[float], run: Run, goal: Goal
+) -> PhysicsAlert | None:
     catalog, worst_mw = model.catalog, max(listed_mw, default=0.0)
     threshold_mw = max(_MUCH_WORSE * worst_mw, worst_mw + _NOTABLE_PART * model.total_mw)
     effort_us = float(np.clip(_EFFORT_PER_ELEMENT_US * catalog.exists.sum(), *_EFFORT_US))
@@ -63,8 +68,7 @@ def _alert(model: DcModel, ranking: Ranking, listed_mw: list[float], run: Run) -
     fits = _FEWEST_BLACKOUTS * blackout_us <= effort_us <= 1e6 * run.seconds_left
     if not fits or threshold_mw >= model.total_mw:
         return None
-    goal = Goal(ranking.k, 1, MW, of_kinds(catalog, ranking.kinds))
-    ledger = Ledger(model, goal, run)
+    ledger = Ledger(model, replace(goal, top=1, objective=MW), run)
     grow_sets(model, ledger, effort_us)
     for outages, damage in ledger.leaders(1):
         if damage.mw > threshold_mw:

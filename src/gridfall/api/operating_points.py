@@ -57,7 +57,7 @@ def _scales(loads: Any) -> list[Level]:
 def recorded_points(study: Study, pmu: File, channels: File | None, every_s: float) -> list[Point]:
     from gridfall.pmu.recorded import snapshots
 
-    grid = study.need_grid("--pmu")
+    grid = study.given_grid("--pmu")
     points = [Point(*p) for p in snapshots(grid, study.settings, pmu, channels, every_s, study.encoding)]
     if not points:
         raise InputError("the recording holds no phasors.", file=pmu)

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Unpack
 
-from gridfall.api.any_model import Job
+from gridfall.api.any_model import Job, rank_nearby
+from gridfall.api.choosing import chosen
 from gridfall.api.long_runs import long_run, long_run_warnings
 from gridfall.api.models import MODELS, is_checked, model_of, need_method, objective_of
 from gridfall.api.request import RankOptions, Request, split, takes
 from gridfall.api.saturation import saturation_warnings
 from gridfall.api.study import Case, File, Study
-from gridfall.arrays import Ints
-from gridfall.contingency import DEFAULT_KINDS, Outages, kind_names, of_kinds
+from gridfall.contingency import Outages
 from gridfall.errors import InputError
 from gridfall.execution.run import Run, map_all
 from gridfall.model import MW_TOLERANCE, OBJECTIVES, Model
@@ -58,9 +57,10 @@ def ranked(
 ) -> Ranking:
     model = model_of(study, request.model)
     entry = MODELS[model.name]
-    kinds, candidates = candidates_of(study, model, request.kinds, k)
+    kinds, candidates, near, request, said = chosen(study, model, request, k)
     has_check = is_checked(study, model.name, request.check)
     goal = request.goal(k, objective_of(study, model, request.objective), candidates)
+    goal = replace(goal, near=near)
     need_method(model, request.method)
     if min(request.top, set_count(len(candidates), k)) > _LONGEST:
         raise InputError(
@@ -72,13 +72,15 @@ def ranked(
     run = Run.observed(request.time_limit if is_long_study else request.seconds)
     asked = replace(request, model=model.name, objective=OBJECTIVES[goal.objective]).shaping()
     with long_run(run, study, scheduler, checkpoint, "rank", asked | {"k": k, "kinds": kinds}):
-        found = entry.rank(Job(study, model, request.method, run, write_model), goal)
+        job = Job(study, model, request.method, run, write_model)
+        found = entry.rank(job, goal) if near is None else rank_nearby(job, goal)
+    found = found._replace(warnings=said + found.warnings)
     ranking = _ranking(study, model, goal, found, request.method, kinds, run)
     if not has_check:
         return ranking
     from gridfall.api.check import checked
 
-    return checked(ranking, [outages for outages, _ in found.ranked], study, request.check, run)
+    return checked(ranking, [outages for outages, _ in found.ranked], study, request.check, run, goal)
 
 
 def check_model_file(request: Request, write_model: File | None) -> None:
@@ -88,20 +90,6 @@ def check_model_file(request: Request, write_model: File | None) -> None:
         model_ending(write_model)
         if request.method != "mip":
             raise InputError("--write-model writes the mixed integer program; add --method mip.")
-
-
-def candidates_of(
-    study: Study, model: Model, kinds: str | Iterable[str] | None, k: int
-) -> tuple[tuple[str, ...], Ints]:
-    if not study.has_flows and kinds is not None:
-        raise InputError("relations do not say what kind an entity is; drop --kinds.", file=study.name)
-    names = kind_names(kinds) if kinds is not None else DEFAULT_KINDS if study.has_flows else ("entity",)
-    candidates = of_kinds(model.catalog, names)
-    if k > len(candidates):
-        raise InputError(
-            f"k is {k}, but {study.name} has only {len(candidates)} candidates ({', '.join(names)})."
-        )
-    return names, candidates
 
 
 def _ranking(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -29,7 +30,7 @@ from gridfall.results.wording import command_line
 from gridfall.search.ledger import order_key
 from gridfall.settings import Settings, whole_number
 
-_FILE_ROLES: Final = {"case": "Case", "pmu": "PMU recording", "channels": "Channel map"}
+_FILE_ROLES: Final = {"case": "Case", "pmu": "PMU recording", "channels": "Channel map", "among": "Selection"}
 
 
 @takes(RankOptions)
@@ -89,7 +90,7 @@ def _files(arguments: Mapping[str, Any]) -> dict[str, Path]:
     return {
         role: Path(name)
         for role, name in named.items()
-        if isinstance(name, str | PathLike) and Path(name).is_file()
+        if isinstance(name, str | PathLike) and os.path.isfile(name)  # noqa: PTH113
     }
 
 
@@ -105,7 +106,9 @@ def _command(
     defaults = {**asdict(Request()), **asdict(Settings())}
     names = {role: file.name for role, file in files.items()}
     given = {**arguments, **asdict(study.settings)}
-    flags = {name: value for name, value in given.items() if value != defaults.get(name)}
+    flags = {
+        name: value for name, value in given.items() if value != defaults.get(name) and name not in names
+    }
     return command_line("report", names.pop("case", study.name), k, **flags, **names, output=Path(path).name)
 
 

@@ -6,9 +6,11 @@ A new option is a field of `Request` and a key beside it, a flag in `cli/options
 from __future__ import annotations
 
 import inspect
+import zlib
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
-from typing import Any, Final, TypedDict, TypeVar
+from os import PathLike
+from typing import Any, Final, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 
@@ -22,6 +24,8 @@ from gridfall.settings import Options, choice, number, whole_number
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+Selected: TypeAlias = str | PathLike[str] | Iterable[str]
+
 PROOF_SECONDS: Final = 60.0
 """The time limit of the methods that prove, unless one is given."""
 
@@ -33,6 +37,8 @@ class Request:
     method: str = "search"
     objective: str | None = None
     kinds: str | Iterable[str] | None = None
+    among: Selected | None = None
+    within: int | None = None
     top: int = 10
     check: str = "dc"
     time_limit: float | None = None
@@ -46,6 +52,8 @@ class Request:
             "method": choice("method", self.method, METHODS),
             "check": choice("check", self.check or "none", checks()),
             "kinds": kinds if kinds is None or isinstance(kinds, str) else tuple(sorted(map(str, kinds))),
+            "among": selection(self.among),
+            "within": None if self.within is None else whole_number("within", self.within, at_least=0),
             "time_limit": None if seconds is None else number("time-limit", seconds, above=0),
         }
         vars(self).update(checked)
@@ -60,8 +68,18 @@ class Request:
         return Goal(k, self.top, objective, candidates, self.seed, effort_us)
 
     def shaping(self) -> dict[str, Any]:
-        """The options on which the blocks of a ranking depend."""
-        return {name: value for name, value in asdict(self).items() if name not in ("check", "time_limit")}
+        """The options on which the blocks of a ranking depend. A selection must be identifiers by now."""
+        shaping = {name: value for name, value in asdict(self).items() if name not in ("check", "time_limit")}
+        if isinstance(self.among, tuple):
+            shaping["among"] = (
+                f"{len(self.among):,} elements ({zlib.crc32(' '.join(self.among).encode()):08x})"
+            )
+        return shaping
+
+
+def selection(given: Selected | None) -> Selected | None:
+    """As it can be read more than once."""
+    return tuple(map(str, given)) if isinstance(given, Iterable) and not isinstance(given, str) else given
 
 
 class _ModelKeys(TypedDict, total=False):
@@ -72,11 +90,13 @@ class _ModelKeys(TypedDict, total=False):
 
 class _ListKeys(_ModelKeys, total=False):
     kinds: str | Iterable[str] | None
+    among: Selected | None
     check: str
 
 
 class _SearchKeys(_ListKeys, total=False):
     method: str
+    within: int | None
     top: int
     seed: int
 

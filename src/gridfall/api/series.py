@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias, Unpack
 
+from gridfall.api.choosing import with_identifiers
 from gridfall.api.long_runs import checkpoint_warnings, long_run
 from gridfall.api.models import is_checked, model_of
 from gridfall.api.operating_points import Loads, Point, PointSweep, load_points, recorded_points
@@ -47,16 +48,17 @@ def rank_series(
     k = whole_number("k", k, at_least=1)
     request, rest = split(options, SeriesOptions)
     study, check = Study.of(case, rest), request.check
-    grid = study.need_grid("A series of operating points")
+    grid = study.given_grid("A series of operating points")
     points, warnings = _points(study, grid, loads, pmu, channels, every)
 
+    request, said = with_identifiers(study, request)
     run = Run.observed(request.time_limit)
     asked = request.shaping() | {"k": k}
     with long_run(run, study, scheduler, checkpoint, "rank-series", asked, series_of_operating_points=points):
         sweep = PointSweep(grid, study.settings, points, k, request)
         answers = dict(sorted((place, json.loads(answer)) for place, answer in run.sweep(sweep)))
     series = _series(study.name, k, request, points, answers, run.stopped)
-    series = replace(series, warnings=warnings + series.warnings + checkpoint_warnings(run))
+    series = replace(series, warnings=warnings + said + series.warnings + checkpoint_warnings(run))
     return _checked(series, study, points, check) if is_checked(study, series.model, check) else series
 
 
@@ -182,7 +184,7 @@ def _own_warnings(rows: Sequence[OperatingPoint]) -> Iterator[str]:
 
 def _checked(series: Series, study: Study, points: Sequence[Point], check: str) -> Series:
     """Each peak under the power flow cascade, at its own time."""
-    grid, peaks, warnings = study.need_grid("A check"), list(series), []
+    grid, peaks, warnings = study.given_grid("A check"), list(series), []
     for point in points:
         if not (places := [place for place, peak in enumerate(peaks) if peak.time == point.time]):
             continue

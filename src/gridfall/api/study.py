@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, cast
 
 from gridfall.catalog import Catalog, GridCatalog
 from gridfall.errors import InputError, PowerFlowError
@@ -54,9 +54,13 @@ class Study:
         self.encoding = encoding
         """Of the case's file, and of every other file that is read for this study."""
         self.settings = settings or Settings()
-        self.case = (
+        self.case: Grid | Snapshot | Network | Relations = (
             case if isinstance(case, Grid | Snapshot | Network | Relations) else load(case, encoding=encoding)
         )
+        self.as_given = self.case.grid if isinstance(self.case, Snapshot) else self.case
+        """Before anything is opened."""
+        if self.settings.open:
+            self.case = self._opened()
         held = self.case.grid if isinstance(self.case, Snapshot) else self.case
         self.name = held.name
         self.grid = held if isinstance(held, Grid) else None
@@ -66,6 +70,21 @@ class Study:
         """Of the file, and of the measurements."""
         self.models: dict[str, Model] = {}
         """Those that `model_of` has built."""
+
+    def _opened(self) -> Grid:
+        """Measured flows no longer hold then, so the measured grid is solved again."""
+        from gridfall.io.maintenance import opened
+
+        grid = self.as_given
+        if not isinstance(grid, Grid):
+            raise InputError("--open needs a grid with impedances, which this case lacks.", file=grid.name)
+        measured = self.case.warnings if isinstance(self.case, Snapshot) else ()
+        return opened(replace(grid, warnings=grid.warnings + measured), self.settings.open)
+
+    def given_grid(self, purpose: str) -> Grid:
+        """For measurements and load levels, each of which makes a study of its own."""
+        self.need_grid(purpose)
+        return cast("Grid", self.as_given)
 
     @classmethod
     def of(cls, case: Case | Study, options: Mapping[str, Any]) -> Study:
@@ -81,7 +100,7 @@ class Study:
             return study
         from gridfall.pmu.recorded import snapshot_at
 
-        snapshot = snapshot_at(study.need_grid("--pmu"), study.settings, pmu, channels, at, encoding)
+        snapshot = snapshot_at(study.given_grid("--pmu"), study.settings, pmu, channels, at, encoding)
         return cls(snapshot, study.settings, encoding)
 
     def need_grid(self, purpose: str) -> Grid:
@@ -156,7 +175,7 @@ class Study:
         try:
             self.logic  # noqa: B018
         except PowerFlowError:
-            return Study(self.case, replace(self.settings, flow="dc", reactive_limits=False))
+            return Study(self.case, replace(self.settings, flow="dc", reactive_limits=False, open=()))
         return self
 
     def text(self, format: str) -> str:

@@ -12,6 +12,7 @@ from typing import Final, Unpack
 import numpy as np
 
 from gridfall.api.check import checked
+from gridfall.api.choosing import with_identifiers
 from gridfall.api.inspection import most_loaded
 from gridfall.api.models import is_checked
 from gridfall.api.ranking import ranked
@@ -55,7 +56,8 @@ def watch(
     k = whole_number("k", k, at_least=1)
     request, rest = split(options, SeriesOptions)
     study = Study.of(case, rest)
-    grid, settings = study.need_grid("--pmu"), study.settings
+    grid, settings = study.given_grid("--pmu"), study.settings
+    request = with_identifiers(study, request)[0]
     if is_address(pmu):
         ticks = Live(grid, settings, str(pmu), channels, study.encoding).ticks(every_s)
         # This finds wrong arguments at once, and loads the kernels before the first frame waits for them.
@@ -151,11 +153,13 @@ class SimulatedPmus:
         trip_at: float = 5.0,
         breakers: bool = True,
         seed: int = 0,
+        open: str | Iterable[str] = (),
         encoding: str | None = None,
     ) -> None:
         tripped = tuple(trip.replace(",", " ").split() if isinstance(trip, str) else trip)
         scenario = Scenario(rate, coverage, noise, drift, tripped, trip_at, breakers, seed)
-        self._simulator = Simulator(Study(case, encoding=encoding).need_grid("Simulating PMUs"), scenario)
+        study = Study.of(case, {"open": open, "encoding": encoding})
+        self._simulator = Simulator(study.need_grid("Simulating PMUs"), scenario)
 
     def write_csv(self, path: File, seconds: float = 10.0) -> None:
         """A recording with a row for each instant, which needs no channel map."""

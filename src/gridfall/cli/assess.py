@@ -37,7 +37,7 @@ _FLAGS = {
 
 @flags.with_options(
     _FLAGS
-    | flags.request("kinds")
+    | flags.request("kinds", "among", "within")
     | flags.time_limit("Then give the best so far.")
     | flags.LONG_RUN
     | flags.STUDY
@@ -47,7 +47,7 @@ def command(
     k: flags.K,
     format: Annotated[
         str | None,
-        flags.flag("--format", "FORMAT", "table, json, csv, html, or a list: con, matpower, powsybl."),
+        flags.flag("--format", "FORMAT", "table, json, csv, xlsx, html, or a list: con, matpower, powsybl."),
     ] = None,
     output: flags.Output = None,
     **options: Any,

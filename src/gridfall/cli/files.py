@@ -9,7 +9,7 @@ from typing import Any
 
 from gridfall.errors import InputError
 
-_READ = ("case", "list_file", "loads", "pmu", "channels")
+_READ = ("case", "list_file", "loads", "pmu", "channels", "among", "monitor", "against")
 _WRITTEN = ("checkpoint", "write_model", "output")
 _FORMATS = {
     ".json": "json",
@@ -18,10 +18,11 @@ _FORMATS = {
     ".m": "matpower",
     ".idr": "idr",
     ".network": "network",
+    ".xlsx": "xlsx",
     ".html": "html",
     ".htm": "html",
 }
-_FOREIGN = (".xlsx", ".xls", ".ods", ".docx", ".pdf", ".png", ".svg", ".xml", ".parquet", ".raw", ".mat")
+_FOREIGN = (".xls", ".ods", ".docx", ".pdf", ".png", ".svg", ".xml", ".parquet", ".raw", ".mat")
 
 
 def refuse_overwriting(arguments: Mapping[str, Any]) -> None:

@@ -25,7 +25,7 @@ def command(
     format: Annotated[
         str | None,
         flags.flag(
-            "--format", "FORMAT", "table, json, csv, idr (the relations) or network (with the flows)."
+            "--format", "FORMAT", "table, json, csv, xlsx, idr (the relations) or network (with the flows)."
         ),
     ] = None,
     output: flags.Output = None,

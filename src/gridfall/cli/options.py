@@ -35,6 +35,12 @@ REQUEST = {
     "kinds": Annotated[
         str | None, flag("--kinds", "line,generator,bus", "What may fail first. Default: all three.")
     ],
+    "among": Annotated[
+        str | None, flag("--among", "SELECTION", "What may fail first, such as 'area=2 kv>=230', or a file.")
+    ],
+    "within": Annotated[
+        int | None, flag("--within", "N", "A set's members lie at most N lines apart; 0 is at one bus.")
+    ],
     "check": Annotated[
         str | None,
         flag(
@@ -61,9 +67,12 @@ WriteModel = Annotated[
     str | None, flag("--write-model", "FILE", "With --method mip: write it as .mps or .lp.")
 ]
 Format = Annotated[
-    str | None, flag("--format", "table|json|csv", "Default: by the output file's ending, else table.")
+    str | None, flag("--format", "table|json|csv|xlsx", "Default: by the output file's ending, else table.")
 ]
 Output = Annotated[str | None, flag("--output", "FILE", "Write the result there.", "-o")]
+Open = Annotated[
+    list[str] | None, flag("--open", "ID[,ID...]", "Out of service beforehand, as for maintenance.")
+]
 Encoding = Annotated[
     str | None, flag("--encoding", "NAME", "The code page of files that are not Unicode, such as cp1251.")
 ]
@@ -106,6 +115,9 @@ CASCADES = {
         flag("--trip-above", "FACTOR", "dc, ac: relays act from this times the rating. Default: 1."),
     ],
 }
+MONITOR = {
+    "monitor": Annotated[str | None, flag("--monitor", "SELECTION", "Whose limits count. Default: all.")]
+}
 LONG_RUN = {
     "scheduler": Annotated[str | None, flag("--scheduler", "ADDRESS", "Run sweeps on this Dask cluster.")],
     "checkpoint": Annotated[
@@ -126,9 +138,9 @@ def time_limit(help: str) -> dict[str, Any]:
 def with_options(flags: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Gives a command these flags in place of its `**options`, which receives those that the user gave.
 
-    Every command reads files, so each gets `--encoding` too.
+    Every command reads a case, so each gets `--open` and `--encoding` too.
     """
-    flags = flags | {"encoding": Encoding}
+    flags = flags | {"open": Open, "encoding": Encoding}
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)

@@ -12,6 +12,7 @@ import typer
 
 from gridfall.cli import INTERRUPTED, drop_output
 from gridfall.cli.files import format_by_ending
+from gridfall.errors import InputError
 from gridfall.results.wording import ESTIMATES, marked
 from gridfall.results.wording import counted as counted
 from gridfall.results.wording import megawatts as megawatts
@@ -106,12 +107,16 @@ class Writer(Generic[Shown]):
         path: str | None,
         view: Callable[[Shown], Iterable[RenderableType]],
         other_formats: Sequence[str] = (),
+        *,
+        workbook: bool = True,
     ) -> None:
         from gridfall.settings import choice
 
-        formats = ("table", "json", "csv", *other_formats)
+        formats = ("table", "json", "csv", *["xlsx"] * workbook, *other_formats)
         self._path, self._view = None if path == "-" else path, view
         self.format = choice("format", format or format_by_ending(path, formats) or "table", formats)
+        if self.format == "xlsx" and self._path is None:
+            raise InputError("a workbook needs a file: add -o FILE.xlsx.")
         check_writable(self._path)
 
     def write(self, result: Shown, in_table: Sequence[str] = ()) -> None:
@@ -121,11 +126,12 @@ class Writer(Generic[Shown]):
         for warning in getattr(result, "warnings", ()):
             if warning not in in_table or self.format != "table":
                 say(f"Warning: {warning}")
-        content = self._content(result)
-        if self._path is not None:
-            write_whole(self._path, content)
+        if self._path is None:
+            put(self._content(result))
+        elif self.format == "xlsx":
+            result.to_excel(self._path)
         else:
-            put(content)
+            write_whole(self._path, self._content(result))
         if getattr(result, "stopped", None) == "interrupt":
             raise typer.Exit(INTERRUPTED)
 

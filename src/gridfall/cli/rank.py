@@ -41,7 +41,7 @@ def command(
     format: Annotated[
         str | None,
         flags.flag(
-            "--format", "FORMAT", "table, json, csv, or a list for other tools: con, matpower, powsybl."
+            "--format", "FORMAT", "table, json, csv, xlsx, or a list for other tools: con, matpower, powsybl."
         ),
     ] = None,
     output: flags.Output = None,
@@ -51,8 +51,9 @@ def command(
     from gridfall.api.study import Study
 
     asked = {name: options.pop(name) for name in flags.REQUEST | flags.LONG_RUN if name in options}
-    again = command_line("rank", case, k=k, model="dc", kinds=asked.get("kinds"), **options)
-    assess = command_line("assess", case, k=k, kinds=asked.get("kinds"), **options)
+    sets = {name: asked.get(name) for name in ("kinds", "among", "within")}
+    again = command_line("rank", case, k=k, model="dc", **sets, **options)
+    assess = command_line("assess", case, k=k, **sets, **options)
     writer: Writer[Ranking] = Writer(format, output, lambda ranking: view(ranking, assess, again), _LISTS)
     check_writable(write_model)
     with observed():

@@ -27,7 +27,8 @@ _FIGURES_WIDTH = 46
 
 
 @flags.with_options(
-    flags.request("model", "objective", "kinds", "check")
+    flags.request("model", "objective", "kinds", "among", "check")
+    | flags.MONITOR
     | flags.time_limit("Then mark the rest as not run.")
     | flags.LONG_RUN
     | flags.STUDY

@@ -58,7 +58,9 @@ def command(
         str, flags.flag("--pmu", "SOURCE", "A recording, or tcp://HOST:PORT[/IDCODE] for C37.118.")
     ],
     updates: Annotated[int | None, flags.flag("--updates", "N", "Stop after this many.")] = None,
-    format: flags.Format = None,
+    format: Annotated[
+        str | None, flags.flag("--format", "table|json|csv", "Default: by the file's ending, else table.")
+    ] = None,
     output: flags.Output = None,
     **options: Any,
 ) -> None:
@@ -67,7 +69,7 @@ def command(
     from gridfall.settings import whole_number
 
     most = None if updates is None else min(whole_number("updates", updates, at_least=1), sys.maxsize)
-    writer: Writer[Update] = Writer(format, output, view)
+    writer: Writer[Update] = Writer(format, output, view, workbook=False)
     every = gridfall.watch(case, k, pmu=pmu, **options)
     with contextlib.closing(every):
         shown = _needing_data(islice(every, most), pmu)

@@ -11,6 +11,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
+    from gridfall.io.sheets import Sheet
+    from gridfall.io.text import File
+
 Table = tuple[tuple[str, ...], list[tuple[Any, ...]]]
 """Column names, and rows."""
 
@@ -37,6 +40,9 @@ class Record:
 
 
 class Result(Record, ABC):
+    _sheet = "Contingencies"
+    """The name of its table in a workbook."""
+
     @abstractmethod
     def _table(self) -> Table: ...
 
@@ -46,6 +52,26 @@ class Result(Record, ABC):
 
         columns, rows = table_of(self)
         return pd.DataFrame(rows, columns=list(columns))
+
+    def to_excel(self, path: File) -> None:
+        """Write the same workbook as `-o FILE.xlsx`."""
+        from gridfall.io.output import write_whole
+        from gridfall.io.sheets import workbook
+
+        write_whole(path, workbook(self._sheets()))
+
+    def _sheets(self) -> list[Sheet]:
+        """A summary of the single figures and the warnings, and the table."""
+        from gridfall.io.sheets import Bold, Sheet, heading
+
+        figures = [
+            (Bold(heading(name)), ", ".join(value) if name in ("kinds", "outages") else value)
+            for name, value in vars(self).items()
+            if not name.startswith("_")
+            and (isinstance(value, str | int | float) or name in ("kinds", "outages"))
+        ]
+        warnings = [(Bold("Warning"), text) for text in getattr(self, "warnings", ())]
+        return [Sheet("Summary", (), figures + warnings), Sheet(self._sheet, *table_of(self))]
 
     def _repr_html_(self) -> str:
         """For Jupyter: the single figures, the table and the warnings. The classes keep $ from MathJax."""

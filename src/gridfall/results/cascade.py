@@ -75,6 +75,8 @@ class VoltageViolation(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Cascade(Result):
+    _sheet = "Events"
+
     case: str
     model: str
     outages: tuple[str, ...]

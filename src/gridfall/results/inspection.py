@@ -24,6 +24,8 @@ class Loading(Record):
 class Inspection(Result):
     """Counts are of what is in service. Its table holds what is above or near its limit."""
 
+    _sheet = "Loadings"
+
     case: str
     buses: int
     lines: int

@@ -34,7 +34,7 @@ def command_line(command: str, case: str, k: int, **options: Any) -> str:
     words = ["gridfall", command, f"./{case}" if case.startswith("-") else case, "-k", str(k)]
     for name, value in options.items():
         if value is not None and value is not False:
-            text = ",".join(value) if isinstance(value, tuple) else str(value)
+            text = ",".join(value) if isinstance(value, tuple | list) else str(value)
             words += [f"--{name.replace('_', '-')}", *([] if value is True else [text])]
     return shlex.join(words)
 

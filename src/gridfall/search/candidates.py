@@ -17,6 +17,7 @@ from gridfall.search.beam import search_in
 from gridfall.search.goal import Goal
 from gridfall.search.growth import grow_sets
 from gridfall.search.ledger import Ledger
+from gridfall.search.nearby import score_nearby
 from gridfall.search.power_flow import guide_for, pair_pool
 from gridfall.search.sensitivities import heaviest_first
 from gridfall.security.pairs import PairGoal, all_pairs
@@ -33,6 +34,9 @@ def under_dc(model: DcModel, goal: Goal, run: Run, seeds: Iterable[Outages]) -> 
     """The steps of the dc search, and how many of the single outages it could afford to try."""
     ledger = Ledger(model, goal, run)
     ledger.add(seeds, run=Run())
+    if goal.near is not None:
+        score_nearby(ledger, 3 * goal.effort_us)
+        return ledger, len(goal.candidates)
     grow_sets(model, ledger, goal.effort_us / 2)
     heavy = heaviest_first(model, goal.candidates)[: max(int(8 * goal.effort_us / model.calm_us), goal.k)]
     singles = ledger.score(np.sort(heavy)[:, None], "Single outages")
@@ -65,7 +69,7 @@ def under_ac(model: AcModel, goal: Goal, run: Run, dc: Ledger) -> list[Outages]:
         grown = [tuple(sorted((*base, e))) for e in heavy for base in worst[:3] if e not in base]
         finalists = list(map(as_outages, dc.best(size, len(grown))[0]))
         turns = [outages for pair in zip(grown, finalists + grown, strict=False) for outages in pair]
-        waiting, wave = list(dict.fromkeys(turns)), _AC_WAVE
+        waiting, wave = goal.allowed(dict.fromkeys(turns)), _AC_WAVE
         until_us = ledger.work_us + (goal.effort_us - ledger.work_us) / (goal.k + 1 - size)
         while waiting and ledger.work_us < until_us and not run.should_stop():
             run.report("Candidates under ac", ledger.work_us / goal.effort_us)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
+import numpy as np
+
 from gridfall.arrays import Ints
-from gridfall.contingency import Outages
+from gridfall.contingency import Outages, as_rows
 from gridfall.model import Damage
 from gridfall.results.cascade import Cascade
+from gridfall.search.nearness import Nearness
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,16 @@ class Goal:
     seed: int = 0
     effort_us: float = 6e6
     """The WORK that a search may spend. It stands in for time, and keeps the answer the same everywhere."""
+    near: Nearness | None = None
+    """If given, only sets whose members all lie near each other count."""
+
+    def allowed(self, sets: Iterable[Outages]) -> list[Outages]:
+        """Those of `sets` that count."""
+        given = list(sets)
+        if self.near is None or not given:
+            return given
+        rows = as_rows(given)
+        return list(compress(given, self.near.allows(np.where(rows < 0, rows[:, :1], rows))))
 
 
 class Found(NamedTuple):

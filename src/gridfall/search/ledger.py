@@ -112,6 +112,9 @@ class Ledger:
     def note(self, rows: Ints, scores: Floats) -> None:
         """Keep the worst of these ascending rows, which are all of one size."""
         size, objective, scores = rows.shape[1], self.goal.objective, scores[:, :ESTIMATE]
+        if self.goal.near is not None:
+            allowed = self.goal.near.allows(rows)
+            rows, scores = rows[allowed], scores[allowed]
         room = _KEPT + 4 * max(self.goal.top - BREADTH, 0)
         if size in self._kept:
             rows, scores = (

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from itertools import combinations, zip_longest
 from typing import Final
 
+import numpy as np
+
 from gridfall.cascade.scenarios import Scenarios
 from gridfall.contingency import Outages
 from gridfall.execution.run import Run
@@ -15,7 +17,7 @@ from gridfall.search.folding import Twins
 from gridfall.search.goal import Goal
 from gridfall.search.ledger import Ledger, proper_subsets
 from gridfall.search.samples import Samples
-from gridfall.search.sensitivities import likely_partners
+from gridfall.search.sensitivities import heaviest_first, likely_partners
 
 GAIN: Final = 1.1
 """A threat loses this multiple of what each of its subsets loses."""
@@ -69,7 +71,7 @@ class Race:
                 pool = (
                     self._neighbours(size) if number else self._candidates(size, suggested, part * effort_us)
                 )
-                self._race(size, pool, part * effort_us)
+                self._race(size, goal.allowed(pool), part * effort_us)
             leading = [
                 s for leader, like in self._groups(size, _CONFIRMED).items() for s in (leader, *like[:2])
             ]
@@ -189,6 +191,9 @@ class Race:
         return _in_turns(*families)
 
     def _partners_of(self, base: Outages) -> list[int]:
+        if base not in self._partners and self._goal.near is not None:
+            beside = np.setdiff1d(self._goal.near.grown(np.array([base])), base)
+            self._partners[base] = heaviest_first(self._model, beside)[:_PARTNERS].tolist()
         if base not in self._partners:
             self._partners[base] = likely_partners(self._model, base, self._goal.candidates)[
                 :_PARTNERS
