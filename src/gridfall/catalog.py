@@ -14,7 +14,7 @@ import numpy as np
 
 from gridfall.arrays import Bools, Ints
 from gridfall.errors import InputError
-from gridfall.grid import Grid, bus_row
+from gridfall.grid import Buses, Generators, Grid, Lines, bus_row
 
 
 class Kind(IntEnum):
@@ -61,6 +61,14 @@ class Catalog(ABC):
     @abstractmethod
     def label(self, element: int) -> str:
         """Ends, names and kV, to show beside the identifier. May be empty."""
+
+    def own_id(self, element: int) -> str:
+        """The file's own id for the element; empty where it has none."""
+        return ""
+
+    def name(self, element: int) -> str:
+        """The file's own name for the element; empty where it has none."""
+        return ""
 
     @abstractmethod
     def find(self, identifier: str) -> int:
@@ -144,6 +152,18 @@ class GridCatalog(Catalog):
         if kind == Kind.LINE:
             return int(lines.from_index[row]), int(lines.to_index[row])
         return (row if kind == Kind.BUS else int(self.grid.generators.bus_index[row]),)
+
+    def own_id(self, element: int) -> str:
+        kind, row = self.locate(element)
+        ids = self._table(kind).own_id
+        return ids[row] if ids else ""
+
+    def name(self, element: int) -> str:
+        kind, row = self.locate(element)
+        return self._table(kind).name[row]
+
+    def _table(self, kind: Kind) -> Buses | Lines | Generators:
+        return (self.grid.buses, self.grid.lines, self.grid.generators, self.grid.generators)[kind]
 
     def _line_label(self, row: int) -> str:
         lines, names = self.grid.lines, self.grid.buses.name
