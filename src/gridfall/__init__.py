@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gridfall.api.series import rank_series as rank_series
     from gridfall.api.simulation import simulate as simulate
     from gridfall.api.study import load as load
+    from gridfall.api.violating import violations as violations
     from gridfall.api.watching import SimulatedPmus as SimulatedPmus
     from gridfall.api.watching import watch as watch
     from gridfall.errors import GridfallError as GridfallError
@@ -30,12 +31,15 @@ if TYPE_CHECKING:
     from gridfall.results.screening import Screening as Screening
     from gridfall.results.series import Series as Series
     from gridfall.results.update import Update as Update
+    from gridfall.results.violations import Violations as Violations
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "Assessment": "results.assessment",
     "Threat": "results.assessment",
+    "Violations": "results.violations",
+    "violations": "api.violating",
     "assess": "api.assessing",
     "Cascade": "results.cascade",
     "Contingency": "results.ranking",

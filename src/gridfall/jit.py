@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import logging
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -21,6 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LEAN = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 """Without reference counts a named tuple of arrays is cheap to pass, but compiled code must not allocate."""
+_ADDRESS = re.compile(r" at 0x\w+")
 _LOG = logging.getLogger("gridfall")
 
 leading_zeros: Callable[[Any], int] = (
@@ -139,6 +141,8 @@ def _ingredients(value: Any, seen: set[int]) -> Iterator[object]:
     if hasattr(value, "py_func"):
         yield value.py_func.__qualname__, sorted(value.targetoptions.items())
         yield from _ingredients(value.py_func, seen)
+    elif hasattr(value, "_defn"):  # an intrinsic
+        yield from _ingredients(value._defn, seen)
     elif isinstance(value, FunctionType):
         if id(value) not in seen:
             seen.add(id(value))
@@ -155,7 +159,7 @@ def _ingredients(value: Any, seen: set[int]) -> Iterator[object]:
     elif isinstance(value, np.ndarray):
         yield str(value.dtype), value.shape, value.tobytes()
     else:
-        yield getattr(value, "__name__", None) or repr(value), getattr(value, "_fields", ())
+        yield getattr(value, "__name__", None) or _ADDRESS.sub("", repr(value)), getattr(value, "_fields", ())
 
 
 def _names(code: CodeType) -> Iterator[str]:
@@ -174,7 +178,7 @@ def _named(space: dict[str, Any], names: list[str], seen: set[int]) -> Iterator[
         yield name
         if not isinstance(value, ModuleType):
             yield from _ingredients(value, seen)
-        elif value.__name__.partition(".")[0] in ("math", "cmath", "numpy", "numba"):
+        elif value.__name__.partition(".")[0] in ("math", "cmath", "numpy", "numba", "llvmlite"):
             yield value.__name__
         else:
             yield from _named(vars(value), [other for other in names if other != name], seen)

@@ -130,3 +130,10 @@ def test_a_screen_on_the_cluster_with_a_checkpoint(cluster, tmp_path, capsys):
 
 def test_an_assessment_is_the_same_on_two_workers(cluster):
     assert gridfall.assess("case9", 2, scheduler=cluster.address) == gridfall.assess("case9", 2)
+
+
+@pytest.mark.parametrize("options", [{"k": 2}, {"n_1_1": True, "model": "dc"}])
+def test_violations_are_the_same_on_two_workers(cluster, options):
+    assert gridfall.violations("case14", scheduler=cluster.address, **options) == gridfall.violations(
+        "case14", **options
+    )

@@ -192,3 +192,26 @@ def test_the_page_of_threats_charts_their_ranges_and_plays_each(opened):
         page.get_by_role("button", name="Case as given").click()
         expect(page.locator("#status")).to_contain_text(f"{found[1].dc_lost_mw:,.1f} MW lost")
         assert page.locator("#recurring tbody tr").count() == len(found.recurring) > 0
+
+
+def test_the_page_of_violations_sorts_and_shows_a_contingency_on_the_grid(opened):
+    def write(case, k, path):
+        study = gridfall.violations(case, against="case39", open="line:42")
+        path.write_text(study.to_text("html"), "utf-8")
+        return study
+
+    grid = gridfall.load("case39")
+    grid = replace(grid, buses=replace(grid.buses, name=(MARKUP + "</script>",) * 39))
+    with opened(grid, 1, write=write) as (page, study):
+        assert page.locator("#marks path").count() == len(study.by_element) + len(study.base)
+        name = study.by_element[0].contingency
+        page.locator(f'[data-row="{study.worst_contingencies.index(name)}"]').click()
+        expect(page.locator("#picture-title")).to_contain_text(MARKUP)
+        overloads = [row for row in study if row.contingency == name and row.kind == "thermal"]
+        assert (page.locator("#marks .thermal").count(), page.locator("#marks .outage").count()) == (
+            len(overloads),
+            1,
+        )
+        page.locator("#violations").get_by_role("button", name="Loading").click()
+        highest = max(row.loading_percent or 0 for row in study)
+        expect(page.locator("#violations tbody tr").first).to_contain_text(f"{highest:.1f}%")

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from gridfall.api.request import Request
 from gridfall.api.study import Study
 from gridfall.arrays import Ints
-from gridfall.catalog import GridCatalog
+from gridfall.catalog import Catalog, GridCatalog
 from gridfall.contingency import DEFAULT_KINDS, kind_names, of_kinds
 from gridfall.errors import InputError
-from gridfall.model import Model
 from gridfall.search.nearness import Nearness
+
+
+class HasCatalog(Protocol):
+    @property
+    def catalog(self) -> Catalog: ...
 
 
 class Chosen(NamedTuple):
@@ -27,7 +31,7 @@ class Chosen(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def chosen(study: Study, model: Model, request: Request, k: int) -> Chosen:
+def chosen(study: Study, model: HasCatalog, request: Request, k: int) -> Chosen:
     catalog = model.catalog
     request, warnings = with_identifiers(study, request)
     kinds, candidates = candidates_of(study, model, request.kinds, 0)
@@ -61,7 +65,7 @@ def with_identifiers(study: Study, request: Request) -> tuple[Request, tuple[str
 
 
 def candidates_of(
-    study: Study, model: Model, kinds: str | Iterable[str] | None, k: int
+    study: Study, model: HasCatalog, kinds: str | Iterable[str] | None, k: int
 ) -> tuple[tuple[str, ...], Ints]:
     if not study.has_flows and kinds is not None:
         raise InputError("relations do not say what kind an entity is; drop --kinds.", file=study.name)

@@ -33,7 +33,7 @@ class AcModel(PowerFlowModel):
         islands = find_islands(grid)
         super().__init__(grid, settings, islands, scheduled(grid))
         self.first_width = len(grid.lines) + len(grid.buses)
-        self._ac = _ac_system(grid, islands, self.system)
+        self._ac = ac_system(grid, islands, self.system)
         warnings = self._solve_intact()
 
         self._ac.intact_pu[:], self._ac.intact_loss_mw[:] = self._own.solved_pu, self._own.loss_mw
@@ -71,7 +71,7 @@ class AcModel(PowerFlowModel):
     @property
     def _own(self) -> AcState:
         if not hasattr(self._local, "ac"):
-            self._local.ac = _new_state(self.system)
+            self._local.ac = new_ac_state(self.system)
         return self._local.ac
 
     def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None:
@@ -125,7 +125,7 @@ def revision(grid: Grid) -> int:
     return 2 if (tolerances_pu(bus_admittance(grid, line_admittance(grid, live))) > TOLERANCE_PU).any() else 1
 
 
-def _ac_system(grid: Grid, islands: Islands, system: System) -> AcSystem:
+def ac_system(grid: Grid, islands: Islands, system: System) -> AcSystem:
     buses, units, base_mva, order = grid.buses, grid.generators, float(grid.base_mva), system.element
     admittance = line_admittance(grid, live_lines(grid, islands.of_bus))
     circuit = Circuit(
@@ -159,7 +159,7 @@ def _ac_system(grid: Grid, islands: Islands, system: System) -> AcSystem:
     )
 
 
-def _new_state(system: System) -> AcState:
+def new_ac_state(system: System) -> AcState:
     buses, lines, entries = len(system.place), len(system.relays.limit_mw), len(system.pattern.row)
     wanted, voltage, power, step, solved = np.zeros((5, buses), np.complex128)
     across, lower, upper, diagonal = (

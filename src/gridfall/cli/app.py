@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import gridfall
-from gridfall.cli import assess, inspect, pmu_sim, rank, report, screen, series, simulate, watch
+from gridfall.cli import assess, inspect, pmu_sim, rank, report, screen, series, simulate, violations, watch
 
 app = typer.Typer(
     add_completion=False,
@@ -37,6 +37,7 @@ def _gridfall(
 
 
 app.command("assess")(assess.command)
+app.command("violations")(violations.command)
 app.command("rank")(rank.command)
 app.command("rank-series")(series.command)
 app.command("simulate")(simulate.command)

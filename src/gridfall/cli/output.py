@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -12,6 +11,7 @@ import typer
 
 from gridfall.cli import INTERRUPTED, drop_output
 from gridfall.cli.files import format_by_ending
+from gridfall.cli.pieces import csv_pieces, json_pieces
 from gridfall.errors import InputError
 from gridfall.results.wording import ESTIMATES, marked
 from gridfall.results.wording import counted as counted
@@ -126,7 +126,9 @@ class Writer(Generic[Shown]):
         for warning in getattr(result, "warnings", ()):
             if warning not in in_table or self.format != "table":
                 say(f"Warning: {warning}")
-        if self._path is None:
+        if self.format in ("json", "csv"):
+            self._stream(json_pieces(result) if self.format == "json" else csv_pieces(result))
+        elif self._path is None:
             put(self._content(result))
         elif self.format == "xlsx":
             result.to_excel(self._path)
@@ -135,14 +137,16 @@ class Writer(Generic[Shown]):
         if getattr(result, "stopped", None) == "interrupt":
             raise typer.Exit(INTERRUPTED)
 
-    def _content(self, result: Any) -> str:
-        from gridfall.io.output import csv_text
-        from gridfall.results.base import table_of
+    def _stream(self, pieces: Iterable[str]) -> None:
+        from gridfall.io.output import write_whole
 
-        if self.format == "json":
-            return json.dumps(result.to_dict(), indent=2) + "\n"
-        if self.format == "csv":
-            return csv_text(*table_of(result))
+        if self._path is not None:
+            write_whole(self._path, (piece.encode("utf-8", "backslashreplace") for piece in pieces))
+        else:
+            for piece in pieces:
+                put(piece)
+
+    def _content(self, result: Any) -> str:
         if self.format != "table":
             return result.to_text(self.format)
         return rendered(self._view(result), terminal=self._path is None and sys.stdout.isatty())

@@ -77,7 +77,7 @@ def newton(
     """The number of iterations, negative if they did not converge. `live` is zero for open lines."""
     best_pu, setbacks = math.inf, 0
     for iteration in range(1, _MAX_ITERATIONS + 1):
-        worst_pu = _mismatch(topology, circuit, live, problem, jacobian, count, slack)
+        worst_pu = mismatch(topology, circuit, live, problem, jacobian, count, slack)
         if worst_pu == 0.0:
             return iteration
         setbacks += not worst_pu < best_pu
@@ -85,14 +85,14 @@ def newton(
         if setbacks > _MAX_SETBACKS or not math.isfinite(worst_pu):
             return -iteration
         for member in range(count):
-            _fill(topology, pattern, live, jacobian, problem.buses[member])
-            _eliminate(pattern, problem, jacobian, problem.buses[member], slack)
+            fill_blocks(topology, pattern, live, jacobian, problem.buses[member])
+            eliminate_blocks(pattern, problem, jacobian, problem.buses[member], slack)
         _advance(pattern, problem, jacobian, count)
     return -_MAX_ITERATIONS
 
 
 @helper
-def _mismatch(
+def mismatch(
     topology: Topology,
     circuit: Circuit,
     live: Floats,
@@ -133,7 +133,7 @@ def _mismatch(
 
 
 @inlined
-def _times(by_angle: complex, by_size: complex, change: complex) -> complex:
+def apply_block(by_angle: complex, by_size: complex, change: complex) -> complex:
     """A block applied to a change of angle (real) and of size (imaginary)."""
     return complex(
         by_angle.real * change.real + by_size.real * change.imag,
@@ -142,7 +142,7 @@ def _times(by_angle: complex, by_size: complex, change: complex) -> complex:
 
 
 @inlined
-def _fill(topology: Topology, pattern: Pattern, live: Floats, jacobian: Jacobian, bus: int) -> None:
+def fill_blocks(topology: Topology, pattern: Pattern, live: Floats, jacobian: Jacobian, bus: int) -> None:
     """The blocks between `bus` and the buses after it."""
     lower, upper = jacobian.lower, jacobian.upper
     for entry in range(pattern.start[bus], pattern.start[bus + 1]):
@@ -160,7 +160,7 @@ def _fill(topology: Topology, pattern: Pattern, live: Floats, jacobian: Jacobian
 
 
 @inlined
-def _eliminate(pattern: Pattern, problem: Problem, jacobian: Jacobian, bus: int, slack: int) -> None:
+def eliminate_blocks(pattern: Pattern, problem: Problem, jacobian: Jacobian, bus: int, slack: int) -> None:
     """Finish the row and the column of `bus` in the LU factors, and its right-hand side."""
     lower, upper, step = jacobian.lower, jacobian.upper, jacobian.step
     by_angle, by_size = jacobian.diagonal[bus, 0], jacobian.diagonal[bus, 1]
@@ -170,15 +170,15 @@ def _eliminate(pattern: Pattern, problem: Problem, jacobian: Jacobian, bus: int,
         if not problem.inside[earlier]:
             continue
         left_0, left_1, up_0, up_1 = lower[own, 0], lower[own, 1], upper[own, 0], upper[own, 1]
-        by_angle -= _times(left_0, left_1, up_0)
-        by_size -= _times(left_0, left_1, up_1)
-        step[bus] -= _times(left_0, left_1, step[earlier])
+        by_angle -= apply_block(left_0, left_1, up_0)
+        by_size -= apply_block(left_0, left_1, up_1)
+        step[bus] -= apply_block(left_0, left_1, step[earlier])
         for entry in range(own + 1, pattern.start[earlier + 1]):
             slot = jacobian.slot[pattern.row[entry]]
-            lower[slot, 0] -= _times(lower[entry, 0], lower[entry, 1], up_0)
-            lower[slot, 1] -= _times(lower[entry, 0], lower[entry, 1], up_1)
-            upper[slot, 0] -= _times(left_0, left_1, upper[entry, 0])
-            upper[slot, 1] -= _times(left_0, left_1, upper[entry, 1])
+            lower[slot, 0] -= apply_block(lower[entry, 0], lower[entry, 1], up_0)
+            lower[slot, 1] -= apply_block(lower[entry, 0], lower[entry, 1], up_1)
+            upper[slot, 0] -= apply_block(left_0, left_1, upper[entry, 0])
+            upper[slot, 1] -= apply_block(left_0, left_1, upper[entry, 1])
 
     if problem.held[bus]:
         inverse_0, inverse_1 = complex(0.0 if bus == slack else 1.0 / by_angle.real, 0.0), 0j
@@ -190,8 +190,8 @@ def _eliminate(pattern: Pattern, problem: Problem, jacobian: Jacobian, bus: int,
     for entry in range(pattern.start[bus], pattern.start[bus + 1]):
         left_0, left_1 = lower[entry, 0], lower[entry, 1]
         lower[entry, 0], lower[entry, 1] = (
-            _times(left_0, left_1, inverse_0),
-            _times(left_0, left_1, inverse_1),
+            apply_block(left_0, left_1, inverse_0),
+            apply_block(left_0, left_1, inverse_1),
         )
 
 
@@ -204,8 +204,8 @@ def _advance(pattern: Pattern, problem: Problem, jacobian: Jacobian, count: int)
         rest = step[bus]
         for entry in range(pattern.start[bus], pattern.start[bus + 1]):
             if problem.inside[pattern.row[entry]]:
-                rest -= _times(upper[entry, 0], upper[entry, 1], step[pattern.row[entry]])
-        step[bus] = _times(jacobian.diagonal[bus, 0], jacobian.diagonal[bus, 1], rest)
+                rest -= apply_block(upper[entry, 0], upper[entry, 1], step[pattern.row[entry]])
+        step[bus] = apply_block(jacobian.diagonal[bus, 0], jacobian.diagonal[bus, 1], rest)
         longest = max(longest, abs(step[bus].imag))
     part = _MAX_STEP / longest
     for member in range(count):

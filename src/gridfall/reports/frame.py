@@ -17,14 +17,20 @@ from gridfall.reports.narration import part_text
 from gridfall.results.wording import counted, damage_text, megawatts, seconds, whole_mw
 
 _ASSETS: Final = Path(__file__).parent / "assets"
-_STYLES: Final = ("page", "controls", "tables", "cascade", "threats", "media")
+_STYLES: Final = ("page", "controls", "tables", "cascade", "threats", "violations", "media")
 _SCRIPTS: Final = ("common", "camera", "labels", "diagram", "hover", "charts", "player", "tables", "main")
 _BOKEH_BUNDLES: Final = ("bokeh.min.js", "bokeh-api.min.js")
 """They draw on a plain canvas, need no WebGL, and begin with their licence."""
 
 
-def rendered(template: str, diagram: Diagram, data: dict[str, Any], values: dict[str, Any]) -> str:
-    """`data` is for the scripts, and `values` for the template."""
+def rendered(
+    template: str,
+    diagram: Diagram,
+    data: dict[str, Any],
+    values: dict[str, Any],
+    scripts: tuple[str, ...] = (),
+) -> str:
+    """`data` is for the scripts, and `values` for the template. `scripts` replace Bokeh and the player."""
     templates = Environment(
         loader=FileSystemLoader(_ASSETS),
         autoescape=True,
@@ -53,7 +59,11 @@ def rendered(template: str, diagram: Diagram, data: dict[str, Any], values: dict
     return templates.get_template(template).render(
         data=_script_json(data),
         style="".join((_ASSETS / f"{name}.css").read_text("utf-8") for name in _STYLES),
-        scripts=[path.read_text("utf-8") for path in _script_files()],
+        scripts=[
+            path.read_text("utf-8")
+            for path in [_ASSETS / f"{name}.js" for name in scripts] or _script_files()
+        ],
+        has_bokeh=not scripts,
     )
 
 

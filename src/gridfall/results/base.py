@@ -5,8 +5,12 @@ from __future__ import annotations
 import html
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any
+
+from gridfall.results.rows import Rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,21 +18,28 @@ if TYPE_CHECKING:
     from gridfall.io.sheets import Sheet
     from gridfall.io.text import File
 
-Table = tuple[tuple[str, ...], list[tuple[Any, ...]]]
+Table = tuple[tuple[str, ...], Sequence[tuple[Any, ...]]]
 """Column names, and rows."""
 
 
 def plain(value: Any) -> Any:
     """`value` as JSON holds it. Floats keep six decimals, and those that are not finite become None."""
-    if is_dataclass(value) and not isinstance(value, type):
-        return {f.name: plain(getattr(value, f.name)) for f in fields(value) if not f.name.startswith("_")}
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
+    if value is None or type(value) in (str, int, bool):
+        return value
     if isinstance(value, float):
         return round(float(value), 6) + 0.0 if math.isfinite(value) else None
+    if isinstance(value, tuple | list | Rows):
+        return [plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if is_dataclass(value) and not isinstance(value, type):
+        return {name: plain(getattr(value, name)) for name in public_fields(type(value))}
     return value
+
+
+@cache
+def public_fields(record: Any) -> tuple[str, ...]:
+    return tuple(f.name for f in fields(record) if not f.name.startswith("_"))
 
 
 class Record:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import combinations
+from itertools import combinations, product
 from typing import Final
 
 import numpy as np
@@ -45,6 +45,13 @@ class Nearness:
         for one, other in combinations(rows.T, 2):
             keys = one * self._count + other
             allowed &= self._keys[np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)] == keys
+        return allowed
+
+    def pairs(self, firsts: Ints, seconds: Ints) -> Bools:
+        """For each first set with each second, whether each member of one lies near each of the other."""
+        allowed = np.ones((len(firsts), len(seconds)), np.bool_)
+        for one, other in product(firsts.T, seconds.T):
+            allowed &= self._near[one][:, other].toarray() | (one < 0)[:, None] | (other < 0)
         return allowed
 
     def grown(self, rows: Ints, *, later_only: bool = False) -> Ints:

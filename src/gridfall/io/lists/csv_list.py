@@ -25,6 +25,9 @@ _RESULT_COLUMNS: Final = (
     "voltage_violations",
     "first_trips",
     "similar",
+    "worst_element",
+    "dc_overloads",
+    "own_ids",
 )
 """In Gridfall's own tables these name what follows from the outages."""
 _GRID_IDENTIFIER: Final = re.compile(r"[a-z]+:\d+(?:-\d+(?::.+)?)?", re.IGNORECASE)

@@ -1,0 +1,52 @@
+"""The workbook of a violations study."""
+
+from __future__ import annotations
+
+from typing import Any, Final
+
+from gridfall.io.sheets import Bold, Sheet, heading
+from gridfall.results import violation_words as words
+from gridfall.results.violations import Violations
+
+_SHOWN: Final = 10
+
+
+def sheets(study: Violations) -> list[Sheet]:
+    settings = [(heading(name), _text(value)) for name, value in study.settings.items()]
+    tables = {"Violations": "violations", "Contingencies": "contingencies", "By element": "by_element"}
+    tables |= {"Intact grid": "base"} | ({"Changes": "changes"} if study.against else {})
+    return [
+        Sheet("Summary", (), _summary(study)),
+        *(Sheet(name, *study._named(table)) for name, table in tables.items()),
+        Sheet("Settings", ("setting", "value"), settings),
+    ]
+
+
+def _text(value: Any) -> Any:
+    return (
+        ", ".join(map(str, value)) if isinstance(value, list | tuple) else "none" if value is None else value
+    )
+
+
+def _summary(study: Violations) -> list[tuple[Any, ...]]:
+    rows: list[tuple[Any, ...]] = [(Bold(words.title(study)),), (words.verdict(study),)]
+    rows += [(words.against(study),)] if study.against else []
+    rows += [(), (Bold("Status"), Bold("Contingencies"), "")]
+    rows += [(heading(status), count, "") for status, count in study.counts.items() if count]
+    if study._worst:
+        rows += [(), tuple(map(Bold, ("Worst contingencies", "Violations", "Worst finding")))]
+        rows += [
+            (words.contingency(row), row.violation_count, words.finding(row)) for row in study._worst[:_SHOWN]
+        ]
+    if study.by_element:
+        rows += [(), tuple(map(Bold, ("Worst elements", "Value", "Unit", "After the loss of")))]
+        rows += [
+            (
+                words.element(row),
+                row.loading_percent or row.after,
+                "% of rating" if row.loading_percent else "pu",
+                row.contingency,
+            )
+            for row in study.by_element[:_SHOWN]
+        ]
+    return rows + [(), (Bold("Notes"),)] * bool(study.warnings) + [(text,) for text in study.warnings]

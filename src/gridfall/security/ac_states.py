@@ -1,0 +1,317 @@
+"""AC steady states after outages, by Newton's method.
+
+Each island's flow is solved with its units sharing the losses. Then every generator bus at a reactive limit
+switches from PV to PQ, and the next round begins, until none switches. The slack bus has no reactive limits.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Final, NamedTuple
+
+from gridfall.arrays import Bools, Complexes, Floats, Ints
+from gridfall.cascade.ac_kernel import AcState, AcSystem
+from gridfall.cascade.state import LOST_MW, State, System
+from gridfall.jit import helper, kernel
+from gridfall.powerflow.convergence import COLLAPSED_PU, TOLERANCE_PU
+from gridfall.powerflow.factor import solve
+from gridfall.powerflow.island_newton import mismatch, newton
+from gridfall.security import sharing
+from gridfall.security.sharing import LOST, POSED, SHORTFALL, SOLVED, STATUS, UNSOLVED
+
+REACTIVE_TOLERANCE_PU: Final = 1e-7
+_MOST_SHARINGS: Final = 30
+_FROM_INTACT, _FROM_DC, _GRADUALLY = range(3)
+_STAGES: Final = 6
+
+
+class Rules(NamedTuple):
+    shared: bool
+    """Or the slack takes all."""
+    loss_part: float
+    """The intact grid's losses over its demand: the first guess of an island's."""
+    main_slack: int
+    """The slack bus whose island is left to the fast solver; -1 for none."""
+
+
+class Cases(NamedTuple):
+    """A row for each contingency; or, in a trail, for each round of the intact grid's flow."""
+
+    voltage_pu: Complexes
+    """Zero at a dark bus."""
+    live: Bools
+    outcome: Floats
+    inside: Bools
+    """The island that is posed. This and the rest hold for that island."""
+    wanted_pu: Complexes
+    """Without the units' active power."""
+    held: Bools
+    min_pu: Floats
+    max_pu: Floats
+    output_mw: Floats
+    """NaN for a unit that takes no part."""
+    moved: Floats
+    """The part of its Pmax by which each unit has moved."""
+
+
+@kernel
+def solve_cases(
+    system: System,
+    ac: AcSystem,
+    rules: Rules,
+    state: State,
+    own: AcState,
+    intact: Ints,
+    sets: Ints,
+    which: Ints,
+    cases: Cases,
+    trail: Cases,
+) -> None:
+    """Solve or pose those rows of `sets`. The rounds of the last island go to `trail`, if that has rows."""
+    supply = state.supply
+    for case in which:
+        outcome = cases.outcome[case]
+        sharing.cut_off(system, state, intact, sets[case])
+        outcome[LOST], outcome[SHORTFALL], outcome[STATUS] = state.record.tally[LOST_MW], 0.0, SOLVED
+        for line in range(len(state.flow_mw)):
+            cases.live[case, line] = state.factor.mw_per_rad[line] != 0.0
+        for bus in range(len(supply.island)):
+            cases.voltage_pu[case, bus] = 0j
+        for root in range(len(supply.island)):
+            if supply.island[root] == root and supply.served[root] > 0.0 and outcome[STATUS] != UNSOLVED:
+                _island(system, ac, rules, state, own, root, cases, case, trail)
+
+
+@helper
+def _island(
+    system: System,
+    ac: AcSystem,
+    rules: Rules,
+    state: State,
+    own: AcState,
+    root: int,
+    cases: Cases,
+    case: int,
+    trail: Cases,
+) -> None:
+    problem, outcome = own.problem, cases.outcome[case]
+    units = sharing.gather_units(system, state, root)
+    slack = sharing.slack_unit(system, state, ac.preferred, units)
+    demand_mw, capacity_mw = sharing.demand_mw(state, root), sharing.capacity_mw(system, state, root)
+    for attempt in range(_GRADUALLY + 1):
+        count = _pose(system, ac, state, own, root, slack)
+        if (
+            system.units.bus[slack] == rules.main_slack
+            and (1 + 2 * rules.loss_part) * demand_mw < capacity_mw
+        ):
+            _keep(state, own, count, units, cases, case)
+            outcome[STATUS] = POSED
+            return
+        total_mw = (1 + rules.loss_part) * demand_mw
+        _dispatch(system, ac, state, own, units, slack, rules.shared, total_mw, 0.0)
+        if attempt == _FROM_DC:
+            _start_from_dc(system, ac, state, own, count)
+        if attempt == _GRADUALLY and not _open_gradually(
+            system, ac, state, own, count, system.units.bus[slack]
+        ):
+            break
+        total_mw = _rounds(system, ac, rules, state, own, count, units, slack, total_mw, trail)
+        if math.isfinite(total_mw):
+            outcome[SHORTFALL] += max(total_mw - capacity_mw, 0.0)
+            for member in range(count):
+                cases.voltage_pu[case, problem.buses[member]] = problem.voltage_pu[problem.buses[member]]
+            return
+    outcome[STATUS] = UNSOLVED
+
+
+@helper
+def _pose(system: System, ac: AcSystem, state: State, own: AcState, root: int, slack: int) -> int:
+    """The island's demand, reactive power and starting voltages. Returns its number of buses."""
+    supply, problem, units, count = state.supply, own.problem, system.units, 0
+    for bus in range(len(problem.inside)):
+        problem.inside[bus] = supply.island[bus] == root
+        if problem.inside[bus]:
+            active_mw = supply.demand_mw[bus] - ac.intact_loss_mw[bus]
+            wanted_pu = complex(
+                -active_mw / ac.base_mva * supply.served[bus], -ac.demand_pu[bus] * supply.served[bus]
+            )
+            problem.buses[count], problem.wanted_pu[bus] = bus, wanted_pu
+            own.min_pu[bus] = own.max_pu[bus] = wanted_pu.imag
+            problem.voltage_pu[bus], problem.held[bus] = ac.intact_pu[bus], False
+            count += 1
+    for unit in range(len(units.bus)):
+        if sharing.is_running(system, state, unit, root):
+            bus = units.bus[unit]
+            problem.wanted_pu[bus] += complex(0.0, ac.output_pu[unit])
+            problem.held[bus] = ac.regulating[bus] or bus == units.bus[slack]
+            own.min_pu[bus] += ac.min_pu[unit]
+            own.max_pu[bus] += ac.max_pu[unit]
+    for member in range(count):
+        bus = problem.buses[member]
+        set_pu = ac.set_pu[bus] if problem.held[bus] else ac.regulator_pu[bus, 0]
+        if set_pu > 0.0:
+            voltage = problem.voltage_pu[bus]
+            problem.voltage_pu[bus] *= set_pu / math.sqrt(voltage.real**2 + voltage.imag**2)
+            if not problem.held[bus]:
+                problem.held[bus] = True
+                own.min_pu[bus] = problem.wanted_pu[bus].imag + ac.regulator_pu[bus, 1]
+                own.max_pu[bus] = problem.wanted_pu[bus].imag + ac.regulator_pu[bus, 2]
+    return count
+
+
+@helper
+def _keep(state: State, own: AcState, count: int, units: int, cases: Cases, case: int) -> None:
+    problem, supply = own.problem, state.supply
+    for bus in range(len(problem.inside)):
+        cases.inside[case, bus] = problem.inside[bus]
+    for member in range(count):
+        bus = problem.buses[member]
+        cases.voltage_pu[case, bus], cases.wanted_pu[case, bus] = (
+            problem.voltage_pu[bus],
+            problem.wanted_pu[bus],
+        )
+        cases.held[case, bus] = problem.held[bus]
+        if problem.held[bus]:
+            cases.min_pu[case, bus], cases.max_pu[case, bus] = own.min_pu[bus], own.max_pu[bus]
+    for unit in range(len(supply.output_mw)):
+        cases.output_mw[case, unit] = math.nan
+    for member in range(units):
+        cases.output_mw[case, supply.members[member]] = supply.before_mw[supply.members[member]]
+    cases.moved[case] = 0.0
+
+
+@helper
+def _dispatch(
+    system: System,
+    ac: AcSystem,
+    state: State,
+    own: AcState,
+    units: int,
+    slack: int,
+    shared: bool,
+    total_mw: float,
+    known: float,
+) -> None:
+    """Share that total, and put it in the problem. `known` is 1 if the present outputs are in it already."""
+    _inject(system, ac, state, own, units, -known)
+    sharing.share(system, state, units, slack, shared, total_mw)
+    _inject(system, ac, state, own, units, 1.0)
+
+
+@helper
+def _inject(system: System, ac: AcSystem, state: State, own: AcState, units: int, sign: float) -> None:
+    for member in range(units):
+        unit = state.supply.members[member]
+        own.problem.wanted_pu[system.units.bus[unit]] += sign * state.supply.output_mw[unit] / ac.base_mva
+
+
+@helper
+def _rounds(
+    system: System,
+    ac: AcSystem,
+    rules: Rules,
+    state: State,
+    own: AcState,
+    count: int,
+    units: int,
+    slack: int,
+    total_mw: float,
+    trail: Cases,
+) -> float:
+    """What the units make in the end; NaN without a solution."""
+    problem, slack_bus = own.problem, system.units.bus[slack]
+    for number in range(count + 1):
+        total_mw = _balanced(system, ac, rules, state, own, count, units, slack, total_mw)
+        if not math.isfinite(total_mw):
+            break
+        if number < len(trail.moved) and count > trail.outcome[number, LOST]:
+            _keep(state, own, count, units, trail, number)
+            trail.outcome[number, LOST] = count  # Of several islands, the largest stays.
+        switched, lowest = False, math.inf
+        for member in range(count):
+            bus = problem.buses[member]
+            lowest = min(lowest, problem.voltage_pu[bus].real ** 2 + problem.voltage_pu[bus].imag ** 2)
+            needed_pu = problem.power_pu[bus].imag
+            allowed_pu = min(max(needed_pu, own.min_pu[bus]), own.max_pu[bus])
+            if problem.held[bus] and bus != slack_bus and abs(allowed_pu - needed_pu) > REACTIVE_TOLERANCE_PU:
+                problem.wanted_pu[bus] = complex(problem.wanted_pu[bus].real, allowed_pu)
+                problem.held[bus], switched = False, True
+        if not switched:
+            return total_mw if lowest > COLLAPSED_PU**2 else math.nan
+    return math.nan
+
+
+@helper
+def _balanced(
+    system: System,
+    ac: AcSystem,
+    rules: Rules,
+    state: State,
+    own: AcState,
+    count: int,
+    units: int,
+    slack: int,
+    total_mw: float,
+) -> float:
+    """One flow. The secant method finds the total at which the slack makes only its share."""
+    problem, live, slack_bus = own.problem, state.factor.mw_per_rad, system.units.bus[slack]
+    last_mw = step_mw = 0.0
+    # Shared among the units, any less would be within every bus's tolerance, and move nothing.
+    enough_pu = (units + 1) * TOLERANCE_PU + ac.circuit.tolerance_pu[slack_bus]
+    for _ in range(_MOST_SHARINGS):
+        if (
+            newton(system.topology, system.pattern, ac.circuit, live, problem, own.jacobian, count, slack_bus)
+            < 0
+        ):
+            break
+        extra_mw = (problem.power_pu[slack_bus] - problem.wanted_pu[slack_bus]).real * ac.base_mva
+        done = not rules.shared or abs(extra_mw) < enough_pu * ac.base_mva
+        gain = (last_mw - extra_mw) / step_mw if step_mw != 0.0 else 1.0
+        last_mw, step_mw = extra_mw, extra_mw / (gain if 0.3 < gain < 3.0 and not done else 1.0)
+        total_mw += step_mw
+        _dispatch(system, ac, state, own, units, slack, rules.shared, total_mw, 1.0)
+        if done:
+            return total_mw
+    return math.nan
+
+
+@helper
+def _start_from_dc(system: System, ac: AcSystem, state: State, own: AcState, count: int) -> None:
+    """A DC flow's angles, with the phase shifts, and 1 pu where no voltage is held."""
+    problem, topology, angle = own.problem, system.topology, state.factor.gathered
+    for bus in range(len(angle)):
+        angle[bus] = problem.wanted_pu[bus].real * ac.base_mva if problem.inside[bus] else 0.0
+    for line in range(len(state.flow_mw)):
+        if state.factor.mw_per_rad[line] != 0.0:
+            turn = ac.circuit.mutual[line, 0] / ac.circuit.mutual[line, 1]
+            shifted_mw = state.factor.mw_per_rad[line] * math.atan2(turn.imag, turn.real) / 2
+            angle[topology.from_bus[line]] += shifted_mw
+            angle[topology.to_bus[line]] -= shifted_mw
+    solve(system.pattern, state.factor, angle)
+    for member in range(count):
+        bus = problem.buses[member]
+        size = abs(problem.voltage_pu[bus]) if problem.held[bus] else 1.0
+        problem.voltage_pu[bus] = complex(size * math.cos(angle[bus]), size * math.sin(angle[bus]))
+
+
+@helper
+def _open_gradually(
+    system: System, ac: AcSystem, state: State, own: AcState, count: int, slack_bus: int
+) -> bool:
+    """What is lost stands in as the power that it carried, which fades in stages, each from the last."""
+    problem, live, carried = own.problem, state.factor.mw_per_rad, own.solved_pu
+    mismatch(system.topology, ac.circuit, live, problem, own.jacobian, count, slack_bus)
+    for member in range(count):
+        bus = problem.buses[member]
+        carried[bus] = problem.power_pu[bus] - problem.wanted_pu[bus]
+        problem.wanted_pu[bus] = problem.power_pu[bus]
+    for stage in range(_STAGES):
+        for member in range(count):
+            part = 0.5 ** (stage + 1) * (2.0 if stage == _STAGES - 1 else 1.0)
+            problem.wanted_pu[problem.buses[member]] -= part * carried[problem.buses[member]]
+        if (
+            newton(system.topology, system.pattern, ac.circuit, live, problem, own.jacobian, count, slack_bus)
+            < 0
+        ):
+            return False
+    return True

@@ -1,0 +1,70 @@
+"""The limits that a violations study holds a grid to, and when a violation is new or worse."""
+
+from __future__ import annotations
+
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from gridfall.arrays import Bools, Floats, Ints
+from gridfall.security.breaches import KINDS, Thresholds
+from gridfall.security.steady import Steady
+from gridfall.settings import OVERLOAD_MW
+
+_TOLERANCE_PU: Final = 1e-4
+_WORSE_PART: Final = 0.02
+_WORSE_PU: Final = 0.01
+
+
+class Criteria(NamedTuple):
+    """By the grid's rows. A limit that is absent or not monitored is infinite, or zero for `min_pu`."""
+
+    normal_mva: Floats
+    """Rating A, for the intact grid."""
+    rating_mva: Floats
+    """After an outage."""
+    above: float
+    """The part of a rating from which a loading counts."""
+    min_pu: Floats
+    max_pu: Floats
+    drop_pu: Floats
+    rise_pu: Floats
+
+
+class Scale:
+    """The criteria, seen from the state in which outages start.
+
+    Arrays have a place for each kind and row: the lines, then the buses once for each further kind. They hold
+    values times `sign`, so that more is always worse.
+    """
+
+    def __init__(self, criteria: Criteria, start: Steady) -> None:
+        lines, buses, vm_pu = len(start.line_mva), len(start.vm_pu), start.vm_pu
+        self._first = np.cumsum([0, lines, *[buses] * (len(KINDS) - 1)])
+        self._bus_order = start.system.element
+        sizes = np.diff(self._first)
+        self.kind = np.repeat(np.arange(len(KINDS)), sizes)
+        self.row = np.arange(len(self.kind)) - self._first[self.kind]
+        self.sign = np.repeat([1.0, -1.0, 1.0, -1.0, 1.0], sizes)
+        self.before = self.sign * np.concatenate((start.line_mva, *[vm_pu] * 4))
+        """In that state."""
+        bus_limits = (-criteria.min_pu, criteria.max_pu, criteria.drop_pu - vm_pu, criteria.rise_pu + vm_pu)
+        bus_limits_pu = np.where(np.tile(vm_pu > 0, 4), np.concatenate(bus_limits) + _TOLERANCE_PU, np.inf)
+        self.limit, self.normal_limit = (
+            np.concatenate((criteria.above * rating_mva + OVERLOAD_MW, bus_limits_pu))
+            for rating_mva in (criteria.rating_mva, criteria.normal_mva)
+        )
+        """Beyond these is a violation: after an outage, and in the intact grid."""
+        self.margin = np.concatenate((_WORSE_PART * criteria.rating_mva, np.full(4 * buses, _WORSE_PU)))
+        self.notable = np.where(self.before > self.limit, self.before + self.margin, self.limit)
+        """Beyond this a violation is new or worse."""
+        self.had: Bools = self.before > np.minimum(self.limit, self.normal_limit)
+
+    def place(self, kind: Floats, row: Floats) -> Ints:
+        return self._first[kind.astype(np.int64)] + row.astype(np.int64)
+
+    def thresholds(self, beyond: Floats) -> Thresholds:
+        """`limit` or `notable`, as the kernels take it."""
+        lines = self._first[1]
+        by_bus = (self.sign * beyond)[lines:].reshape(len(KINDS) - 1, -1).T
+        return Thresholds(beyond[:lines].copy(), np.ascontiguousarray(by_bus[self._bus_order]))

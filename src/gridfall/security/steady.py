@@ -1,0 +1,137 @@
+"""A grid from which outages are solved to their steady state, with nothing tripping."""
+
+from __future__ import annotations
+
+import copy
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Final, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from gridfall.arrays import Floats, Ints
+from gridfall.cascade.layout import lay_out, scheduled
+from gridfall.cascade.state import LOST_MW, State, as_intact, new_state
+from gridfall.catalog import GridCatalog
+from gridfall.contingency import Outages, as_rows
+from gridfall.grid import Grid
+from gridfall.powerflow.islands import find_islands, served_mw
+from gridfall.security.breaches import FOUND_COLUMNS, Measures, Thresholds
+from gridfall.settings import Settings
+
+Space = TypeVar("Space")
+_FIRST_ROOM: Final = 4096
+
+
+class Sharing(NamedTuple):
+    shared: bool = True
+    reactive_limits: bool = True
+
+
+class Solved(NamedTuple):
+    outcomes: Floats
+    """A row for each contingency."""
+    found: Floats
+    """The rows beyond the thresholds. Buses are the grid's rows."""
+
+
+class Adjustment(NamedTuple):
+    """What an operator does after a first outage. By the grid's rows."""
+
+    output_mw: Floats
+    served: Floats
+    """The part of each bus's demand that stays."""
+
+
+class Steady(ABC):
+    """Picklable, and safe to call from several threads at once."""
+
+    name: str
+    line_mva: Floats
+    """Each line's loading in this state, as `Measures` takes it."""
+    vm_pu: Floats
+    """By the grid's rows; zero at a dark bus, and under dc."""
+    shortfall_mw = 0.0
+    ignores_limits = False
+    """The intact grid has no solution within its reactive limits."""
+
+    def __init__(self, grid: Grid, sharing: Sharing) -> None:
+        self.grid, self.sharing, self.islands = grid, sharing, find_islands(grid)
+        self.catalog = GridCatalog(grid, ties=False)
+        self.total_mw = float(served_mw(grid, self.islands.of_bus).sum())
+        self.warnings = self.islands.warnings
+        self.system, self.intact = lay_out(grid, Settings(), self.islands, scheduled(grid))
+        self.intact.unsettled[self.intact.island[self.intact.served > 0]] = True
+        self.measures = _measures(grid)
+        self._local = threading.local()
+        self.words = self.state.words.copy()
+        self.lost_mw = 0.0
+        """What has been lost on the way to this state."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.grid, self.sharing)
+
+    def _own(self, name: str, new: Callable[[], Space]) -> Space:
+        """This thread's."""
+        if not hasattr(self._local, name):
+            setattr(self._local, name, new())
+        return getattr(self._local, name)
+
+    @property
+    def state(self) -> State:
+        return self._own("state", lambda: new_state(self.intact))
+
+    @property
+    def block_size(self) -> int:
+        return int(np.clip(400_000 // len(self.vm_pu), 32, 1024))
+
+    @abstractmethod
+    def solve(self, sets: Ints, thresholds: Thresholds) -> Solved: ...
+
+    @abstractmethod
+    def _settle(self, outages: Ints, shared: bool) -> bool:
+        """Solve these outages, and take their state for this one's. False without a solution."""
+
+    def _adopt(self) -> None:
+        state = self.state
+        self.lost_mw += state.record.tally[LOST_MW]
+        state.record.tally[LOST_MW], state.supply.unsettled[:] = 0.0, False
+        self.intact, self.words = as_intact(state), state.words.copy()
+
+    def after(self, outages: Outages, adjustment: Adjustment | None = None) -> Self | None:
+        """The grid from which a further outage starts; None if it has no solution."""
+        other = copy.copy(self)
+        return other if other._move_on(outages, adjustment) else None
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def _move_on(self, outages: Outages, adjustment: Adjustment | None) -> bool:
+        if adjustment is not None:
+            supply, self.state.words[:] = self.state.supply, self.words
+            served = np.maximum(adjustment.served[self.system.element], 1e-9)  # Zero would mean dark.
+            self.lost_mw += float((supply.served * (1 - served)) @ supply.load_mw)
+            supply.served[:] *= served
+            supply.output_mw[:] = np.where(self.system.units.max_mw >= 0, adjustment.output_mw, 0.0)
+            supply.unsettled[supply.island[supply.served > 0]] = True
+            self.words = self.state.words.copy()
+        return self._settle(as_rows([outages]), self.sharing.shared)
+
+    def _collected(self, fill: Callable[[Floats], int]) -> Floats:
+        """The rows that a kernel finds. It runs again if they need more room."""
+        found = self._own("found", lambda: np.empty((_FIRST_ROOM, FOUND_COLUMNS)))
+        if (count := fill(found)) > len(found):
+            found = self._local.found = np.empty((2 * count, FOUND_COLUMNS))
+            fill(found)
+        return found[:count].copy()
+
+
+def _measures(grid: Grid) -> Measures:
+    lines = grid.lines
+    in_amperes = (
+        lines.rated_in_amperes.copy() if len(lines.rated_in_amperes) else np.zeros(len(lines), np.bool_)
+    )
+    return Measures(in_amperes, 1 / lines.end_factors if len(lines.end_factors) else np.ones((len(lines), 2)))

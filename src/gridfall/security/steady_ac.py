@@ -1,0 +1,218 @@
+"""Steady states on AC power flow: most on the intact grid's factors, and the rest by Newton's method."""
+
+from __future__ import annotations
+
+from typing import Final
+
+import numpy as np
+
+from gridfall.arrays import Floats, Ints
+from gridfall.cascade.ac_kernel import AcState
+from gridfall.cascade.ac_model import ac_system, new_ac_state
+from gridfall.contingency import as_rows
+from gridfall.errors import PowerFlowError
+from gridfall.grid import Grid, balances
+from gridfall.lanes import LANES, vectors
+from gridfall.powerflow.ac import solve_ac, starts
+from gridfall.powerflow.compensation import BlockFactors, Corrections, new_corrections
+from gridfall.powerflow.lane_steps import Admittances
+from gridfall.security.ac_lanes import MOST_OPEN, Fixed, Lanes, Round, factorise, solve_round
+from gridfall.security.ac_states import Cases, Rules, solve_cases
+from gridfall.security.breaches import THERMAL, Thresholds, note_states
+from gridfall.security.sharing import HARD, LOST, OUTCOME_SIZE, POSED, SHORTFALL, SOLVED, STATUS
+from gridfall.security.steady import Sharing, Solved, Steady
+
+_MOST_ROUNDS: Final = 12
+FEWEST_BUSES: Final = 50
+"""On a smaller grid Newton's method is as quick."""
+
+
+class AcSteady(Steady):
+    name = "ac"
+
+    def __init__(self, grid: Grid, sharing: Sharing) -> None:
+        super().__init__(grid, sharing)
+        self._ac = ac_system(grid, self.islands, self.system)
+        self._rules = Rules(sharing.shared, 0.0, -1)
+        self._no_trail = self._cases(0)
+        if sharing.reactive_limits and self._solve_intact():
+            return
+        self._ac.min_pu[:], self._ac.max_pu[:] = -np.inf, np.inf
+        self._ac.regulator_pu[:, 1:] = -np.inf, np.inf
+        if not self._solve_intact():
+            solve_ac(grid)  # It names the bus.
+            raise PowerFlowError(
+                f"the AC power flow of {grid.name} does not converge. Try --slack single, or --model dc."
+            )
+        if sharing.reactive_limits:
+            self.ignores_limits = True
+            self.warnings += (
+                "The intact grid has no AC solution within the reactive limits, so they are ignored.",
+            )
+
+    def _solve_intact(self) -> bool:
+        demand_mw = float(self.intact.served @ self.intact.demand_mw)
+        surplus = self.intact.output_mw.sum() / demand_mw - 1 if demand_mw > 0 else 0.0
+        self._rules = self._rules._replace(loss_part=float(np.clip(surplus, 0.0, 0.1)))
+        for start_pu in starts(self.grid):
+            self._ac = self._ac._replace(intact_pu=start_pu[self.system.element])
+            if self._settle(as_rows([()]), self.sharing.shared and not balances(self.grid).any()):
+                return True
+        return False
+
+    def _settle(self, outages: Ints, shared: bool) -> bool:
+        cases, trail, first = self._cases(1), self._cases(_MOST_ROUNDS), np.zeros(1, np.int64)
+        self._by_newton(outages, first, cases, self._rules._replace(shared=shared, main_slack=-1), trail)
+        if cases.outcome[0, STATUS] != SOLVED:
+            return False
+        self._adopt()
+        self.shortfall_mw = float(cases.outcome[0, SHORTFALL])
+        self.vm_pu = np.abs(cases.voltage_pu[0])[self.system.place]
+        every = Thresholds(np.full(len(self.grid.lines), -1.0), np.tile([0, np.inf], (len(self.vm_pu), 2)))
+        found, self.line_mva = self._found(cases, first, every), np.zeros(len(self.grid.lines))
+        self.line_mva[found[:, 2].astype(np.int64)] = found[:, 3]
+        start_pu = np.where(trail.inside[0], trail.voltage_pu[0], cases.voltage_pu[0])
+        self._ac = self._ac._replace(intact_pu=np.where(start_pu != 0, start_pu, 1.0))
+        demand_mw = float(self.intact.served @ self.intact.demand_mw)
+        loss_part = max(self.intact.output_mw.sum() / demand_mw - 1, 0.0) if demand_mw > 0 else 0.0
+        self._rules = Rules(self.sharing.shared, float(loss_part), -1)
+        self._lay_rounds(trail, cases)
+        return True
+
+    def _lay_rounds(self, trail: Cases, cases: Cases) -> None:
+        """The fast solver takes the largest island, if that has one slack bus."""
+        ac, topology, buses = self._ac, self.system.topology, len(self.vm_pu)
+        slacks, sizes = np.flatnonzero(ac.preferred & trail.inside[0]), trail.outcome[:, LOST]
+        if len(slacks) != 1 or sizes[0] < FEWEST_BUSES or not trail.held[0, slacks[0]]:
+            return
+        self._rules, self._trail, live = self._rules._replace(main_slack=int(slacks[0])), trail, cases.live[0]
+        bus = np.repeat(np.arange(buses), np.diff(topology.link_start))
+        line, side = topology.link_line, (topology.from_bus[topology.link_line] != bus).astype(np.int64)
+        own = ac.circuit.shunt.copy()
+        np.add.at(own, bus, ac.circuit.own[line, side] * live[line])
+        may_hold = ac.regulating | ac.preferred | (ac.regulator_pu[:, 0] > 0)
+        admittances = Admittances(own, ac.circuit.mutual[line, side] * live[line])
+        self._fixed = Fixed(admittances, 1 / ac.circuit.tolerance_pu, np.flatnonzero(may_hold), live)
+        active_pu = -(self.intact.demand_mw - ac.intact_loss_mw) / ac.base_mva * self.intact.served
+        self._rounds: list[Round] = []
+        before_pu = np.where(trail.inside[0], trail.voltage_pu[0], 1.0)
+        for number in range(int((sizes == sizes[0]).sum())):
+            trail.wanted_pu[number].real = active_pu
+            trail.wanted_pu[number] *= trail.inside[number]
+            now_pu = np.where(trail.inside[0], trail.voltage_pu[number], 1.0)
+            blocks = (np.zeros((n, 2), np.complex128) for n in (*[len(self.system.pattern.row)] * 2, buses))
+            now = Round(
+                number,
+                BlockFactors(*blocks),
+                np.zeros(buses, np.complex128),
+                np.asarray(now_pu / before_pu, np.complex128),
+            )
+            factorise(
+                self.system,
+                ac,
+                self._newton,
+                self.intact.mw_per_rad,
+                trail,
+                now,
+                int(slacks[0]),
+                self._corrections,
+            )
+            self._rounds.append(now)
+            before_pu = now_pu
+        self._rounds.append(now._replace(start=np.ones(buses, np.complex128)))
+
+    @property
+    def _newton(self) -> AcState:
+        return self._own("newton", lambda: new_ac_state(self.system))
+
+    @property
+    def _corrections(self) -> Corrections:
+        return self._own("corrections", lambda: new_corrections(self.system.pattern))
+
+    def _cases(self, count: int) -> Cases:
+        buses, lines, units = len(self.grid.buses), len(self.grid.lines), len(self.grid.generators)
+        return Cases(
+            voltage_pu=np.zeros((count, buses), np.complex128),
+            live=np.zeros((count, lines), np.bool_),
+            outcome=np.zeros((count, OUTCOME_SIZE)),
+            inside=np.zeros((count, buses), np.bool_),
+            wanted_pu=np.zeros((count, buses), np.complex128),
+            held=np.zeros((count, buses), np.bool_),
+            min_pu=np.zeros((count, buses)),
+            max_pu=np.zeros((count, buses)),
+            output_mw=np.zeros((count, units)),
+            moved=np.zeros(count),
+        )
+
+    def _lanes(self) -> Lanes:
+        buses, controlled = len(self.vm_pu), len(self._fixed.controlled)
+        return Lanes(
+            case=np.zeros(LANES, np.int64),
+            iterations=np.zeros(LANES, np.int64),
+            best=np.zeros(LANES),
+            voltage=vectors(2 * buses),
+            error=vectors(2 * buses),
+            totals=vectors(5),
+            units=vectors(4 * len(self.grid.generators)),
+            free=vectors(controlled),
+            excess=vectors(controlled),
+            opened=np.zeros((LANES, MOST_OPEN + 1), np.int64),
+            changed=np.zeros((LANES, buses + 1), np.int64),
+        )
+
+    def _by_newton(self, sets: Ints, which: Ints, cases: Cases, rules: Rules, trail: Cases) -> None:
+        solve_cases(
+            self.system, self._ac, rules, self.state, self._newton, self.words, sets, which, cases, trail
+        )
+
+    def states(self, sets: Ints, *, fast: bool = True) -> Cases:
+        """Its first rows are those of `sets`, until this thread's next call."""
+        size = max(self.block_size, len(sets))
+        cases, slowly = (
+            self._own(f"cases {size}", lambda: self._cases(size)),
+            self._rules._replace(main_slack=-1),
+        )
+        status = cases.outcome[: len(sets), STATUS]
+        self._by_newton(sets, np.arange(len(sets)), cases, self._rules if fast else slowly, self._no_trail)
+        number = 0
+        while len(which := np.flatnonzero(status == POSED)):
+            now, lanes = self._rounds[min(number, len(self._rounds) - 1)], self._own("lanes", self._lanes)
+            solve_round(
+                self.system,
+                self._ac,
+                self._rules,
+                self._fixed,
+                self._trail,
+                now,
+                cases,
+                which,
+                lanes,
+                self._corrections,
+            )
+            number += 1
+        self._by_newton(sets, np.flatnonzero(status == HARD), cases, slowly, self._no_trail)
+        return cases
+
+    def solve(self, sets: Ints, thresholds: Thresholds) -> Solved:
+        cases = self.states(sets)
+        outcomes = cases.outcome[: len(sets)].copy()
+        return Solved(outcomes, self._found(cases, np.flatnonzero(outcomes[:, STATUS] == SOLVED), thresholds))
+
+    def _found(self, cases: Cases, which: Ints, thresholds: Thresholds) -> Floats:
+        ac, topology = self._ac, self.system.topology
+        found = self._collected(
+            lambda found: note_states(
+                topology,
+                ac.circuit,
+                ac.base_mva,
+                self.measures,
+                thresholds,
+                which,
+                cases.voltage_pu,
+                cases.live,
+                found,
+            )
+        )
+        at_bus = found[:, 1] != THERMAL
+        found[at_bus, 2] = self.system.element[found[at_bus, 2].astype(np.int64)]
+        return found
