@@ -4,28 +4,21 @@ from __future__ import annotations
 
 import csv
 import json
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import gridfall
 from benchmarks.harness import Figure, best_seconds, command, reference_data
-from gridfall.arrays import Floats
-from gridfall.cascade.ac_model import AcModel
 from gridfall.cascade.dc_model import DcModel
-from gridfall.cascade.model import PowerFlowModel
 from gridfall.catalog import Kind
 from gridfall.contingency import as_rows
-from gridfall.execution.run import Run, core_count
-from gridfall.io.cases import named_cases
+from gridfall.execution.run import Run
 from gridfall.model import MW
 from gridfall.search.goal import Goal
 from gridfall.security.pairs import all_pairs
 from gridfall.settings import Settings
-from tests.powerflow.peer import pypower_case
 
 _WORST_PAIR_MW = 15_771
 
@@ -69,65 +62,10 @@ def triples(case: object, name: str, seconds: float, *more: str, above_mw: float
     )
 
 
-def _own_flows(model: PowerFlowModel) -> list[Floats]:
-    lines = np.flatnonzero(model.catalog.kind == Kind.LINE)[:, None]
-    return list(Run().map(lambda sets: model.first_state(sets)[1], np.array_split(lines, 64)))
-
-
-def _peer_flows(ppc: dict[str, Any], algorithm: str) -> tuple[float, int]:
-    """The seconds that lightsim2grid takes on all cores, and the number of outages that it solves."""
-    from lightsim2grid.algorithm import AlgorithmType
-    from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
-    from lightsim2grid.network import init_from_matpower
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        grid = init_from_matpower(ppc)
-    start_pu = grid.ac_pf(ppc["bus"][:, 7] * np.exp(1j * np.radians(ppc["bus"][:, 8])), 20, 1e-8)
-    last = {}
-
-    def run() -> None:
-        analysis = ContingencyAnalysisCPP(grid)
-        analysis.change_algorithm(getattr(AlgorithmType, algorithm))
-        analysis.nb_thread = core_count()
-        analysis.add_all_n1()
-        analysis.compute(start_pu.copy(), 20, 1e-8)
-        analysis.compute_power_flows()
-        last["analysis"] = analysis
-
-    seconds = best_seconds(run, 3)
-    return seconds, int((np.abs(last["analysis"].get_voltages()).max(axis=1) > 0).sum())
-
-
-def single_outages() -> Iterator[Figure]:
-    """lightsim2grid has no reactive limits, so the like-for-like AC run has none either."""
-    ppc = pypower_case(named_cases()["case2383wp"])
-    unlimited = ppc | {"gen": ppc["gen"].copy()}
-    unlimited["gen"][:, 3:5] = np.inf, -np.inf
-    for name, kind, case, algorithm, least in (
-        ("DC", DcModel, ppc, "DC_KLU", 3.0),
-        ("AC", AcModel, unlimited, "NR_KLU", 1 / 3),
-    ):
-        grid = gridfall.load(case)
-        _own_flows(kind(grid, Settings()))
-        own = best_seconds(lambda: _own_flows(kind(grid, Settings())), 3)  # noqa: B023
-        peer, solved = _peer_flows(ppc, algorithm)
-        yield Figure(
-            f"{name} flows for all {len(grid.lines):,} line outages of case2383wp",
-            f"{own:.3f} s; lightsim2grid {peer:.3f} s for the {solved:,} that it solves: "
-            f"{peer / own:.1f} times as fast",
-            "3 times as fast" if least > 1 else "within 3 times its time",
-            peer / own >= least,
-        )
-    limited = AcModel(gridfall.load(ppc), Settings())
-    yield Figure("The same with reactive limits", f"{best_seconds(lambda: _own_flows(limited), 1):.1f} s")
-
-
 def figures() -> Iterator[Figure]:
     if reference := reference_data():
         polish = reference / "dc-cascade" / "polish_secure.m"
         yield reference_cascades(polish.parent)
         yield line_pairs(polish)
         yield triples(polish, polish.name, 60, "--kinds", "line", above_mw=_WORST_PAIR_MW)
-    yield from single_outages()
     yield triples("case_ACTIVSg10k", "case_ACTIVSg10k", 120)

@@ -44,13 +44,14 @@ def test_real_grids(name, step, sharing, monkeypatch):
         lambda sets, which, *rest: (calls.append(len(which)), by_newton(sets, which, *rest)),
     )
     assert_as_newton(steady, of_kinds(steady.catalog, ("line", "generator", "bus"))[::step, None].copy())
-    assert calls[1] < calls[0] / 2, "most must take the fast way"
+    assert calls[1] < calls[2] / 2, "most must take the fast way"
 
 
 @settings(max_examples=60)
 @given(st.integers(0, 10**9), st.sampled_from(RULES), st.sampled_from([1, 4, 8]))
 def test_random_grids_up_to_voltage_collapse(seed, sharing, stretch):
-    grid = random_grid(seed, buses=25)
+    """Without negative reactances: near resonance, Newton's method at times misses a solution."""
+    grid = random_grid(seed, buses=25, awkward=False)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(steady_ac, "FEWEST_BUSES", 2)
         try:

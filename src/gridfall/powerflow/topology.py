@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array, diags_array, tril
 from scipy.sparse.linalg import splu
 
-from gridfall.arrays import Ints, group_by
+from gridfall.arrays import Bools, Ints, group_by
 from gridfall.grid import Grid
+from gridfall.jit import kernel
 
 Indices: TypeAlias = NDArray[np.uint32]
 """Unsigned, so that a kernel need not test them for counting from the end."""
@@ -80,3 +81,41 @@ def _leaves_first(lower: csc_array) -> Ints:
     for child, parent in zip(children.tolist(), lower.indices[lower.indptr[children]].tolist(), strict=True):
         height[parent] = max(height[parent], height[child] + 1)
     return np.lexsort((sizes, height))
+
+
+def bridges(topology: Topology, live: Bools) -> Bools:
+    """The live lines whose loss splits their island."""
+    found, buses = np.zeros(len(live), np.bool_), len(topology.link_start) - 1
+    _mark_bridges(topology, live, np.zeros((5, buses), np.int64), found)
+    return found
+
+
+@kernel
+def _mark_bridges(topology: Topology, live: Bools, space: Ints, found: Bools) -> None:
+    """Tarjan's search: a line is a bridge if nothing below it reaches a bus that was seen before it."""
+    seen, lowest, by_line, next_link, stack, clock = space[0], space[1], space[2], space[3], space[4], 0
+    for first in range(len(seen)):
+        depth, bus, line = 0, first, -1
+        while seen[bus] == 0 or depth > 0:
+            if seen[bus] == 0:
+                clock += 1
+                seen[bus] = lowest[bus] = clock
+                by_line[bus], next_link[bus], stack[depth] = line, topology.link_start[bus], bus
+                depth += 1
+            bus = stack[depth - 1]
+            if next_link[bus] == topology.link_start[bus + 1]:
+                depth -= 1
+                if depth > 0:
+                    above = stack[depth - 1]
+                    lowest[above], found[by_line[bus]] = (
+                        min(lowest[above], lowest[bus]),
+                        lowest[bus] > seen[above],
+                    )
+                continue
+            line, far = int(topology.link_line[next_link[bus]]), int(topology.link_bus[next_link[bus]])
+            next_link[bus] += 1
+            if live[line] and line != by_line[bus]:
+                if seen[far] == 0:
+                    bus = far
+                else:
+                    lowest[bus] = min(lowest[bus], seen[far])

@@ -7,7 +7,9 @@ switches from PV to PQ, and the next round begins, until none switches. The slac
 from __future__ import annotations
 
 import math
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
+
+from numpy.typing import NDArray
 
 from gridfall.arrays import Bools, Complexes, Floats, Ints
 from gridfall.cascade.ac_kernel import AcState, AcSystem
@@ -315,3 +317,25 @@ def _open_gradually(
         ):
             return False
     return True
+
+
+@kernel
+def copy_posed(intact: Cases, controlled: Ints, lines: Ints, which: Ints, cases: Cases) -> None:
+    """Pose the loss of lines that split nothing: it is the intact grid's problem, without that line."""
+    for case in which:
+        _copy(intact.voltage_pu[0], cases.voltage_pu[case])
+        _copy(intact.wanted_pu[0], cases.wanted_pu[case])
+        _copy(intact.live[0], cases.live[case])
+        _copy(intact.inside[0], cases.inside[case])
+        _copy(intact.held[0], cases.held[case])
+        _copy(intact.output_mw[0], cases.output_mw[case])
+        _copy(intact.outcome[0], cases.outcome[case])
+        for bus in controlled:
+            cases.min_pu[case, bus], cases.max_pu[case, bus] = intact.min_pu[0, bus], intact.max_pu[0, bus]
+        cases.live[case, lines[case]], cases.moved[case] = False, 0.0
+
+
+@helper
+def _copy(source: NDArray[Any], target: NDArray[Any]) -> None:
+    for place in range(len(source)):
+        target[place] = source[place]

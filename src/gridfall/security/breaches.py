@@ -62,29 +62,39 @@ def note_states(
     found: Floats,
 ) -> int:
     """Of those rows of `voltage_pu`, which is zero at a dark bus. Returns the number of rows for `found`."""
-    count, bus_pu = 0, thresholds.bus_pu
+    count, per_base, (line_mva, bus_pu) = 0, 1 / base_mva**2, thresholds
+    from_bus, to_bus, own, mutual, per_end = (
+        topology.from_bus,
+        topology.to_bus,
+        circuit.own,
+        circuit.mutual,
+        measures.per_end,
+    )
     for case in cases:
         voltage, is_live = voltage_pu[case], live[case]
-        for line in range(len(is_live)):
-            start, end = voltage[topology.from_bus[line]], voltage[topology.to_bus[line]]
-            first = _square(circuit.own[line, 0] * start + circuit.mutual[line, 0] * end)
-            second = _square(circuit.own[line, 1] * end + circuit.mutual[line, 1] * start)
-            if not measures.in_amperes[line]:
-                first, second = first * _square(start), second * _square(end)
-            most = (
-                max(first * measures.per_end[line, 0] ** 2, second * measures.per_end[line, 1] ** 2)
-                * base_mva**2
-            )
-            if most > thresholds.line_mva[line] * abs(thresholds.line_mva[line]) and is_live[line]:
-                count = note(found, count, case, THERMAL, line, math.sqrt(most))
         for bus in range(len(voltage)):
-            square = _square(voltage[bus])
-            low, high = max(bus_pu[bus, 0], bus_pu[bus, 2], 0.0), min(bus_pu[bus, 1], bus_pu[bus, 3])
-            if (square < low * low or square > high * high) and square > 0.0:
-                size = math.sqrt(square)
+            size = math.sqrt(_square(voltage[bus]))
+            low, high = (
+                (size < bus_pu[bus, 0]) | (size < bus_pu[bus, 2]),
+                (size > bus_pu[bus, 1]) | (size > bus_pu[bus, 3]),
+            )
+            if (low | high) and size > 0.0:
                 for kind in range(LOW, RISE + 1):
                     if size < bus_pu[bus, kind - 1] if kind % 2 else size > bus_pu[bus, kind - 1]:
                         count = note(found, count, case, kind, bus, size)
+        for line in range(len(is_live)):
+            start, end = voltage[from_bus[line]], voltage[to_bus[line]]
+            first = (
+                _square(own[line, 0] * start + mutual[line, 0] * end) * per_end[line, 0] * per_end[line, 0]
+            )
+            second = (
+                _square(own[line, 1] * end + mutual[line, 1] * start) * per_end[line, 1] * per_end[line, 1]
+            )
+            if not measures.in_amperes[line]:
+                first, second = first * _square(start), second * _square(end)
+            beyond = line_mva[line] * abs(line_mva[line]) * per_base
+            if (first > beyond or second > beyond) and is_live[line]:
+                count = note(found, count, case, THERMAL, line, base_mva * math.sqrt(max(first, second)))
     return count
 
 

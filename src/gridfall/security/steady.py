@@ -17,6 +17,7 @@ from gridfall.catalog import GridCatalog
 from gridfall.contingency import Outages, as_rows
 from gridfall.grid import Grid
 from gridfall.powerflow.islands import find_islands, served_mw
+from gridfall.powerflow.topology import bridges
 from gridfall.security.breaches import FOUND_COLUMNS, Measures, Thresholds
 from gridfall.settings import Settings
 
@@ -86,6 +87,13 @@ class Steady(ABC):
     def block_size(self) -> int:
         return int(np.clip(400_000 // len(self.vm_pu), 32, 1024))
 
+    def lines_of(self, sets: Ints) -> Ints:
+        """For each set that is one live line and splits nothing, its row; else -1."""
+        rows = sets[:, 0] - self.catalog.first_line
+        is_line = (rows >= 0) & (rows < len(self._in_loop)) & (sets[:, 1:] < 0).all(axis=1)
+        is_line[is_line] = self._in_loop[rows[is_line]]
+        return np.where(is_line, rows, -1)
+
     @abstractmethod
     def solve(self, sets: Ints, thresholds: Thresholds) -> Solved: ...
 
@@ -98,6 +106,8 @@ class Steady(ABC):
         self.lost_mw += state.record.tally[LOST_MW]
         state.record.tally[LOST_MW], state.supply.unsettled[:] = 0.0, False
         self.intact, self.words = as_intact(state), state.words.copy()
+        live = self.intact.mw_per_rad != 0
+        self._in_loop = live & ~bridges(self.system.topology, live)
 
     def after(self, outages: Outages, adjustment: Adjustment | None = None) -> Self | None:
         """The grid from which a further outage starts; None if it has no solution."""

@@ -17,7 +17,7 @@ from gridfall.powerflow.ac import solve_ac, starts
 from gridfall.powerflow.compensation import BlockFactors, Corrections, new_corrections
 from gridfall.powerflow.lane_steps import Admittances
 from gridfall.security.ac_lanes import MOST_OPEN, Fixed, Lanes, Round, factorise, solve_round
-from gridfall.security.ac_states import Cases, Rules, solve_cases
+from gridfall.security.ac_states import Cases, Rules, copy_posed, solve_cases
 from gridfall.security.breaches import THERMAL, Thresholds, note_states
 from gridfall.security.sharing import HARD, LOST, OUTCOME_SIZE, POSED, SHORTFALL, SOLVED, STATUS
 from gridfall.security.steady import Sharing, Solved, Steady
@@ -120,6 +120,8 @@ class AcSteady(Steady):
             self._rounds.append(now)
             before_pu = now_pu
         self._rounds.append(now._replace(start=np.ones(buses, np.complex128)))
+        self._posed = self._cases(1)
+        self._by_newton(as_rows([()]), np.zeros(1, np.int64), self._posed, self._rules, self._no_trail)
 
     @property
     def _newton(self) -> AcState:
@@ -173,7 +175,12 @@ class AcSteady(Steady):
             self._rules._replace(main_slack=-1),
         )
         status = cases.outcome[: len(sets), STATUS]
-        self._by_newton(sets, np.arange(len(sets)), cases, self._rules if fast else slowly, self._no_trail)
+        plain = np.zeros(len(sets), np.bool_)
+        if fast and self._rules.main_slack >= 0 and self._posed.outcome[0, STATUS] == POSED:
+            lines = self.lines_of(sets)
+            plain = (lines >= 0) & self._posed.inside[0][self.system.topology.from_bus[lines]]
+            copy_posed(self._posed, self._fixed.controlled, lines, np.flatnonzero(plain), cases)
+        self._by_newton(sets, np.flatnonzero(~plain), cases, self._rules if fast else slowly, self._no_trail)
         number = 0
         while len(which := np.flatnonzero(status == POSED)):
             now, lanes = self._rounds[min(number, len(self._rounds) - 1)], self._own("lanes", self._lanes)

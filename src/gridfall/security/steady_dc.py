@@ -59,13 +59,6 @@ class DcSteady(Steady):
             ),
         )
 
-    def lines_of(self, sets: Ints) -> Ints:
-        """For each set that is one live line, its row; else -1."""
-        rows = sets[:, 0] - self.catalog.first_line
-        is_line = (rows >= 0) & (rows < len(self.flow_mw)) & (sets[:, 1:] < 0).all(axis=1)
-        is_line[is_line] = self.intact.mw_per_rad[rows[is_line]] != 0
-        return np.where(is_line, rows, -1)
-
     def solve(self, sets: Ints, thresholds: Thresholds) -> Solved:
         rows, never = self.lines_of(sets), np.full(len(self.flow_mw), np.inf)
         lines, left = np.flatnonzero(rows >= 0), np.ones(len(sets), np.bool_)

@@ -9,7 +9,7 @@ from typing import Any, Final, TypeAlias
 import numpy as np
 
 from gridfall.arrays import Bools, Floats, Ints
-from gridfall.contingency import Outages, as_outages, as_rows
+from gridfall.contingency import Outages, as_outages
 from gridfall.execution.run import abandon_if_stopped
 from gridfall.security.breaches import Thresholds
 from gridfall.security.criteria import Criteria, Scale
@@ -139,11 +139,7 @@ class PairSweep:
     def __init__(self, solver: Solver, sets: Ints, singles: Singles, near: Near | None) -> None:
         self._solver, self._sets, self._singles, self._near = solver, sets, singles, near
         start, size = solver.start, solver.start.block_size
-        self._line = np.full(len(sets), -1)
-        if isinstance(start, DcSteady):
-            self._line = start.lines_of(sets)
-            for part in np.array_split(np.flatnonzero(self._line >= 0), len(sets) // size + 1):
-                self._line[part[self._by_lodf(as_rows([()]), part, None)[1][0]]] = -1
+        self._line = start.lines_of(sets) if isinstance(start, DcSteady) else np.full(len(sets), -1)
         usable = np.flatnonzero(singles.solved)
         self._order = usable[np.argsort(self._line[usable] >= 0, kind="stable")]
         in_full = int((self._line[usable] < 0).sum())
