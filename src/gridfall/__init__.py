@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gridfall.api.assessing import assess as assess
     from gridfall.api.inspection import inspect as inspect
     from gridfall.api.ranking import rank as rank
+    from gridfall.api.remedying import remedy as remedy
     from gridfall.api.reporting import report as report
     from gridfall.api.screening import screen as screen
     from gridfall.api.series import rank_series as rank_series
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from gridfall.results.inspection import Inspection as Inspection
     from gridfall.results.ranking import Contingency as Contingency
     from gridfall.results.ranking import Ranking as Ranking
+    from gridfall.results.remedy import Remedy as Remedy
     from gridfall.results.screening import Screening as Screening
     from gridfall.results.series import Series as Series
     from gridfall.results.update import Update as Update
@@ -49,6 +51,8 @@ _HOMES = {
     "Inspection": "results.inspection",
     "PowerFlowError": "errors",
     "Ranking": "results.ranking",
+    "Remedy": "results.remedy",
+    "remedy": "api.remedying",
     "Screening": "results.screening",
     "SimulatedPmus": "api.watching",
     "Update": "results.update",

@@ -28,6 +28,7 @@ class Options(TypedDict, total=False):
     relay_time: float
     horizon: float
     trip_above: float
+    max_move: float | None
     open: str | Iterable[str]
 
 
@@ -50,6 +51,8 @@ class Settings:
     """Seconds after which a power flow cascade is no longer followed."""
     trip_above: float = 1.0
     """Relays act from this multiple of a line's rating."""
+    max_move: float | None = None
+    """How far an operator may move a unit from its start, as a part of its Pmax."""
     open: tuple[str, ...] = ()
     """Identifiers of what is out of service beforehand."""
 
@@ -61,6 +64,8 @@ class Settings:
         object.__setattr__(self, "open", tuple(filter(None, names)))
         if self.assume_rating is not None:
             number("assume-rating", self.assume_rating, at_least=1)
+        if self.max_move is not None:
+            number("max-move", self.max_move, at_least=0, at_most=1)
         number("ramp", self.ramp, at_least=0, at_most=1)
         number("relay-time", self.relay_time, above=0)
         number("trip-above", self.trip_above, at_least=1)

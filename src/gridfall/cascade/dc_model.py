@@ -10,6 +10,7 @@ from gridfall.arrays import Floats, Ints
 from gridfall.cascade.dc_kernel import Shifters, run_dc
 from gridfall.cascade.dispatch import balanced
 from gridfall.cascade.model import NO_OUTAGE, PowerFlowModel
+from gridfall.contingency import Outages, as_rows
 from gridfall.errors import PowerFlowError
 from gridfall.grid import Grid
 from gridfall.powerflow.factor import solve_rows
@@ -44,6 +45,10 @@ class DcModel(PowerFlowModel):
 
     def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None:
         run_dc(self.system, self.shifters, self.state, self.words, sets, tallies, first)
+
+    def flows_after(self, outages: Outages) -> Floats:
+        """Before any relay trips."""
+        return self.first_state(as_rows([outages]))[1][0]
 
     def transfer_angles(self, lines: Ints) -> Floats:
         """For each of `lines`, the angles in `state` of 1 MW sent from its from bus to its to bus.

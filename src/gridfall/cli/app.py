@@ -7,7 +7,19 @@ from typing import Annotated
 import typer
 
 import gridfall
-from gridfall.cli import assess, inspect, pmu_sim, rank, report, screen, series, simulate, violations, watch
+from gridfall.cli import (
+    assess,
+    inspect,
+    pmu_sim,
+    rank,
+    remedy,
+    report,
+    screen,
+    series,
+    simulate,
+    violations,
+    watch,
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -38,6 +50,7 @@ def _gridfall(
 
 app.command("assess")(assess.command)
 app.command("violations")(violations.command)
+app.command("remedy")(remedy.command)
 app.command("rank")(rank.command)
 app.command("rank-series")(series.command)
 app.command("simulate")(simulate.command)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any
 
 import gridfall
 from gridfall.cli import options as flags
-from gridfall.cli.output import Writer, prose, table, text
+from gridfall.cli.output import Writer, pasteable, prose, table, text
 from gridfall.cli.progress import observed
 from gridfall.cli.rank import STOPPED
+from gridfall.cli.remedy import remedy_command
 from gridfall.results import threat_words as words
 from gridfall.results.wording import ESTIMATES, marked, named, seconds, whole_mw
 
@@ -25,18 +26,12 @@ _FLAGS = {
         int | None,
         flags.flag("--scenarios", "N", "For each figure. Default: 64, and more where it varies much."),
     ],
-    "rating_spread": Annotated[
-        float | None, flags.flag("--rating-spread", "PART", "How far a rating may be off. Default: 0.05.")
-    ],
-    "load_spread": Annotated[
-        float | None, flags.flag("--load-spread", "PART", "The deviation of each bus's load. Default: 0.02.")
-    ],
-    "seed": Annotated[int | None, flags.flag("--seed", "N", "For the scenarios and the search. Default: 0.")],
 }
 
 
 @flags.with_options(
-    _FLAGS
+    flags.SCENARIOS
+    | _FLAGS
     | flags.request("kinds", "among", "within")
     | flags.time_limit("Then give the best so far.")
     | flags.LONG_RUN
@@ -53,13 +48,15 @@ def command(
     **options: Any,
 ) -> None:
     """Find what would hurt most, and how sure that is, when ratings and load are a little off."""
-    writer: Writer[Assessment] = Writer(format, output, view, ("html", "con", "matpower", "powsybl"))
+    writer: Writer[Assessment] = Writer(
+        format, output, lambda found: view(found, case, options), ("html", "con", "matpower", "powsybl")
+    )
     with observed():
         assessment = gridfall.assess(case, k, **options)
     writer.write(assessment, in_table=assessment.cautions)
 
 
-def view(assessment: Assessment) -> Iterator[RenderableType]:
+def view(assessment: Assessment, case: str, options: Mapping[str, Any]) -> Iterator[RenderableType]:
     sets = "single outages" if assessment.k == 1 else f"up to {assessment.k} outages at once"
     yield text(
         f"{assessment.case}: the threats of {sets}, to {whole_mw(assessment.total_mw)} MW of load", "bold"
@@ -101,6 +98,9 @@ def view(assessment: Assessment) -> Iterator[RenderableType]:
     if any(threat.ac_is_estimate for threat in assessment):
         yield text(ESTIMATES)
     yield prose(words.basis(assessment))
+    if worst is not None:
+        yield from ("", text("What to do about the worst threat:"))
+        yield pasteable(remedy_command(case, options, fail=worst.outages))
 
 
 def _rows(place: int, threat: Threat) -> Iterator[tuple[str, ...]]:

@@ -69,6 +69,12 @@ WriteModel = Annotated[
 Format = Annotated[
     str | None, flag("--format", "table|json|csv|xlsx", "Default: by the output file's ending, else table.")
 ]
+PageFormat = Annotated[
+    str | None, flag("--format", "FORMAT", "table, json, csv, xlsx or html. Default: by the output's ending.")
+]
+WriteCase = Annotated[
+    str | None, flag("--write-case", "FILE.m", "Write the changed grid as a MATPOWER case.")
+]
 Output = Annotated[str | None, flag("--output", "FILE", "Write the result there.", "-o")]
 Open = Annotated[
     list[str] | None, flag("--open", "ID[,ID...]", "Out of service beforehand, as for maintenance.")
@@ -114,9 +120,23 @@ CASCADES = {
         float | None,
         flag("--trip-above", "FACTOR", "dc, ac: relays act from this times the rating. Default: 1."),
     ],
+    "max_move": Annotated[
+        float | None,
+        flag("--max-move", "PART", "operator, remedy: the part of Pmax that a unit may move. Default: all."),
+    ],
 }
 MONITOR = {
     "monitor": Annotated[str | None, flag("--monitor", "SELECTION", "Whose limits count. Default: all.")]
+}
+SCENARIOS = {
+    "scenarios": Annotated[int | None, flag("--scenarios", "N", "To replay in; 0 for none. Default: 64.")],
+    "rating_spread": Annotated[
+        float | None, flag("--rating-spread", "PART", "How far a rating may be off. Default: 0.05.")
+    ],
+    "load_spread": Annotated[
+        float | None, flag("--load-spread", "PART", "The deviation of each bus's load. Default: 0.02.")
+    ],
+    "seed": Annotated[int | None, flag("--seed", "N", "For the scenarios and the search. Default: 0.")],
 }
 LONG_RUN = {
     "scheduler": Annotated[str | None, flag("--scheduler", "ADDRESS", "Run sweeps on this Dask cluster.")],

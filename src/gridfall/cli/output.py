@@ -66,6 +66,16 @@ def prose(words: str, style: str = "") -> RenderableType:
     return Constrain(text(words, style), _READABLE)
 
 
+def pasteable(command: str) -> RenderableType:
+    """In one line however long, so that it can be copied. A command that cannot be shown as it is, is not."""
+    from rich.segment import Segment, Segments
+
+    from gridfall.io.output import printable
+
+    shown = command if printable(command) == command else "(not shown: it holds control characters)"
+    return Segments([Segment(f"  {shown}"), Segment.line()])
+
+
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]], wrap: int | None = None) -> Table:
     """A heading that begins with ">" marks a column of numbers, and one with "~" a column that may wrap,
     and does beyond `wrap` characters."""
@@ -155,13 +165,14 @@ class Writer(Generic[Shown]):
 def rendered(parts: Iterable[RenderableType], *, terminal: bool) -> str:
     """For a terminal with styles and at its width; else plain, and wide enough that no row wraps."""
     from rich.console import Console
+    from rich.segment import Segments
 
     encoding = sys.stdout.encoding or "utf-8"
     sink = io.TextIOWrapper(io.BytesIO(), encoding=encoding)
     console = Console(file=sink, force_terminal=terminal, width=None if terminal else 240, highlight=False)
     with console.capture() as captured:
         for part in parts:
-            console.print(part)
+            console.print(part, crop=not isinstance(part, Segments))
     return "".join(f"{line.rstrip()}\n" for line in captured.get().splitlines())
 
 

@@ -29,9 +29,10 @@ def damage_text(value: float, objective: str) -> str:
     return f"{megawatts(value)} MW" if objective == "mw" else counted(int(value), "entity", "entities")
 
 
-def command_line(command: str, case: str, k: int, **options: Any) -> str:
+def command_line(command: str, case: str, k: int | None, **options: Any) -> str:
     """As a shell takes it. Options that are None or False are left out."""
-    words = ["gridfall", command, f"./{case}" if case.startswith("-") else case, "-k", str(k)]
+    words = ["gridfall", command, f"./{case}" if case.startswith("-") else case]
+    words += [] if k is None else ["-k", str(k)]
     for name, value in options.items():
         if value is not None and value is not False:
             text = ",".join(value) if isinstance(value, tuple | list) else str(value)

@@ -1,0 +1,35 @@
+"""The pages of a remedy and of a reinforcement: each plays its cascades before and after."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from gridfall.arrays import Floats
+from gridfall.grid import Grid
+from gridfall.reports.data import cascade_data, grid_data, power_columns
+from gridfall.reports.diagram import diagram_of
+from gridfall.reports.frame import rendered
+from gridfall.results import remedy_words
+from gridfall.results.cascade import Cascade
+from gridfall.results.remedy import Remedy
+
+
+def remedy_page(remedy: Remedy, grid: Grid, cascades: Sequence[Cascade], power: tuple[Floats, Floats]) -> str:
+    """`cascades` are without the plan, with it, and with each line opening."""
+    views = ["Nobody acts", "With the plan", *(f"Open {option.element}" for option in remedy.switching)]
+    rows = [list(zip(views, cascades, strict=False))] if remedy.outages else []
+    return _page("remedy.html", grid, rows, power, {"remedy": remedy, "words": remedy_words})
+
+
+def _page(
+    template: str,
+    grid: Grid,
+    rows: Sequence[Sequence[tuple[str, Cascade]]],
+    power: tuple[Floats, Floats],
+    values: dict[str, Any],
+) -> str:
+    diagram = diagram_of(grid)
+    shown = [[cascade_data(one, diagram, one.warnings) | {"view": view} for view, one in row] for row in rows]
+    data = grid_data(diagram, power_columns(*power)) | {"hasLoad": True, "rows": shown, "first": 0}
+    return rendered(template, diagram, data, values | {"playable": bool(rows), "has_load": True})
