@@ -9,15 +9,29 @@ from tests.cascade.plain import PlainDc
 class PlainLp:
     """Only for grids without DC links, whose intact state can be served within `limit` and Pmax."""
 
+    consumers_are_units = False
+
     def __init__(self, grid, limit=None, max_move=None, step_or_stop=False):
         self.grid, self.max_move, self.step_or_stop = grid, max_move, step_or_stop
         lines = grid.lines
         rating = np.where(lines.rate_b_mva > 0, lines.rate_b_mva, lines.rate_a_mva)
         self.limit = np.where(rating > 0, rating, np.inf) if limit is None else limit
 
+    @classmethod
+    def of_operator(cls, grid, max_move=None):
+        """A unit that is scheduled to consume is no load, and may generate."""
+        plain = cls(grid, max_move=max_move)
+        plain.consumers_are_units = True
+        return plain
+
     def after(self, outages):
         """The plain cascade's state once the outages, and the islands without a unit, are gone."""
         plain, buses = PlainDc(self.grid), self.grid.buses.number.tolist()
+        if self.consumers_are_units:
+            consumed = np.bincount(plain.bus_of, plain.consumed, len(buses))
+            plain.demand, plain.load = plain.demand - consumed, plain.load - consumed
+            plain.output, plain.total = plain.output - plain.consumed, plain.total - consumed.sum()
+            plain.consumed = 0 * plain.consumed
         named = [(kind, int(number)) for kind, number in (name.split(":") for name in outages)]
         for kind, number in named:
             if kind == "gen":
@@ -43,9 +57,9 @@ class PlainLp:
         states = [[], *secure]
         # Columns: raised, lowered, stopped, shed, trimmed, and the angles of each state.
         at_bus, free = np.eye(buses)[:, plain.bus_of], np.full(buses * len(states), np.inf)
-        up = running * np.minimum(top - start, step).clip(0)
+        up = running * np.maximum(-start, np.minimum(top - start, step)).clip(0)
         low = np.r_[np.zeros(3 * units + buses), other.clip(max=0), -free]
-        high = np.r_[up, start, np.full(units, 1.0 * self.step_or_stop), load, other.clip(0), free]
+        high = np.r_[up, start.clip(0), np.full(units, 1.0 * self.step_or_stop), load, other.clip(0), free]
         given = np.c_[at_bus, -at_bus, 0 * at_bus, np.eye(buses), np.eye(buses)]
         rows = []
         for place, gone in enumerate(states):

@@ -121,7 +121,7 @@ class _Work:
         self._goal = replace(request.goal(k, MW, candidates), top=max(request.top, _BREADTH), near=near)
         self._efforts = Efforts.of(self._dc, k)
         self._warnings = list(said)
-        self._others = {name: model for name in ("miir", "ac") if (model := self._other(name))}
+        self._others = {name: model for name in ("miir", "ac", "operator") if (model := self._other(name))}
         self.run = Run.observed(request.time_limit)
 
     def _other(self, name: str) -> Model | None:

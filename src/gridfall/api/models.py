@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Final
 
-from gridfall.api import any_model, flow_models, paper_models
+from gridfall.api import any_model, flow_models, operator_model, paper_models
 from gridfall.errors import InputError
 
 if TYPE_CHECKING:
@@ -87,6 +87,13 @@ MODELS: Final = {
         sweeps=True,
         is_check=True,
         refines=("dc",),
+    ),
+    "operator": ModelEntry(
+        build=operator_model.build,
+        methods=("search", "exact"),
+        rank=operator_model.rank,
+        sweeps=True,
+        is_check=True,
     ),
 }
 

@@ -78,6 +78,7 @@ def threat_of(
         ac_lost_mw=beside["ac"].mw if "ac" in beside else None,
         ac_is_estimate="ac" in beside and beside["ac"].is_estimate,
         miir_lost_mw=beside["miir"].mw if "miir" in beside else None,
+        operator_lost_mw=beside["operator"].mw if "operator" in beside else None,
         first_trips=tuple(event.entity for event in trips[:_FIRST_TRIPS]),
         first_trip_s=trips[0].time_s if trips else None,
         causes=tuple(cause for _, cause, _ in sorted(reasons, reverse=True)),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Final
 
 import numpy as np
@@ -14,7 +13,7 @@ from gridfall.cascade.failures import apply_outages, darken, next_marked, reset,
 from gridfall.cascade.state import ISLAND, LOST_MW, State, System
 from gridfall.contingency import Outages
 from gridfall.jit import helper, kernel
-from gridfall.powerflow.factor import solve_rows
+from gridfall.powerflow.factor import Factor, solve_rows
 from gridfall.powerflow.sharing import moves_mw
 
 _NOTHING_MW: Final = 1e-9
@@ -47,7 +46,7 @@ class Aftermath:
         system, state, catalog = model.system, model.state, model.catalog
         _take_out(system, state, model.words, np.array(outages, np.int64))
         supply = state.supply
-        self.factor = copy.deepcopy(state.factor)
+        self.factor = Factor._make(map(np.copy, state.factor))
         self.failed = state.record.failed.copy()
         self.cut_off_mw = float(state.record.tally[LOST_MW])
         self.live = supply.served > 0

@@ -73,7 +73,7 @@ def view(assessment: Assessment, case: str, options: Mapping[str, Any]) -> Itera
             f"Worst found: losing {words.elements(worst)} cuts {words.loss(worst, assessment.total_mw)}.",
             "bold",
         )
-        yield prose(f"{words.sureness(worst)} {words.time_to_act(worst)}")
+        yield prose(f"{words.sureness(worst)} {words.time_to_act(worst)} {words.operator(worst)}")
     if paper := words.paper(assessment):
         yield prose(paper)
     numbered = list(enumerate(assessment, 1))
@@ -92,8 +92,8 @@ def view(assessment: Assessment, case: str, options: Mapping[str, Any]) -> Itera
         yield from ("", prose(f"No set of {sizes} was found that loses a tenth more than each of its parts."))
     if numbered:
         yield from ("", text("Why, and one run of the case as it is under each model", "bold"))
-        headings = (">#", "~Why", ">DC MW", ">AC MW", ">MIIR MW")
-        yield table(headings, (_why(place, threat) for place, threat in numbered), wrap=80)
+        headings = (">#", "~Why", ">DC MW", ">AC MW", ">MIIR MW", ">Operator MW")
+        yield table(headings, (_why(place, threat) for place, threat in numbered), wrap=70)
     yield ""
     if any(threat.ac_is_estimate for threat in assessment):
         yield text(ESTIMATES)
@@ -119,9 +119,9 @@ def _rows(place: int, threat: Threat) -> Iterator[tuple[str, ...]]:
 
 def _why(place: int, threat: Threat) -> tuple[str, ...]:
     like = ", ".join(f"{'+'.join(other.outages)} ({whole_mw(other.lost_mw)} MW)" for other in threat.similar)
-    dc, ac, miir = (
+    dc, ac, miir, operator = (
         "" if mw is None else whole_mw(mw)
-        for mw in (threat.dc_lost_mw, threat.ac_lost_mw, threat.miir_lost_mw)
+        for mw in (threat.dc_lost_mw, threat.ac_lost_mw, threat.miir_lost_mw, threat.operator_lost_mw)
     )
     return (
         str(place),
@@ -129,4 +129,5 @@ def _why(place: int, threat: Threat) -> tuple[str, ...]:
         dc,
         marked(ac, threat.ac_is_estimate),
         miir,
+        operator,
     )

@@ -30,7 +30,7 @@ REQUEST = {
     ],
     "objective": Annotated[
         str | None,
-        flag("--objective", "entities|mw", "Default: entities for miir and logic, mw for dc and ac."),
+        flag("--objective", "entities|mw", "Default: entities for miir and logic, else mw."),
     ],
     "kinds": Annotated[
         str | None, flag("--kinds", "line,generator,bus", "What may fail first. Default: all three.")
@@ -46,7 +46,7 @@ REQUEST = {
         flag(
             "--check",
             "|".join(checks()),
-            "The power flow cascade beside the list. Default: dc, for miir and logic.",
+            "The model beside the list. Default: dc, for miir and logic.",
         ),
     ],
     "time_limit": Annotated[

@@ -19,7 +19,7 @@ def changed_grid(plan: Plan) -> Grid:
     """With the plan's dispatch and demand. Shed load takes its reactive power with it."""
     levers, aftermath = plan.levers, plan.levers.aftermath
     model, moves = aftermath.model, levers.split(plan.values)
-    kept = levers.split(1 - plan.values / np.where(levers.reach == 0, 1.0, levers.reach))
+    kept = levers.kept(plan.values)
     load, other = kept.shed[model.system.place], kept.trimmed[model.system.place]
     units = model.grid.generators
     output_mw = np.where(aftermath.running, aftermath.output_mw + moves.output_mw, units.output_mw)

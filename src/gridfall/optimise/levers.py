@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -70,7 +71,9 @@ class Levers:
         self.low[len(max_mw) : 2 * len(max_mw)] = over_mw
 
     def split(self, values: Floats) -> Moves:
-        return Moves(*np.split(values, np.cumsum([len(part) for part in self.full[:-1]])))
+        """Views of the values of all levers."""
+        ends = [0, *accumulate(map(len, self.full))]
+        return Moves(*(values[first:last] for first, last in pairwise(ends)))
 
     @cached_property
     def injection(self) -> csr_array:
@@ -97,6 +100,10 @@ class Levers:
             trimmed=_RELUCTANCE * np.sign(self.full.trimmed),
             unlinked=_RELUCTANCE * np.abs(self.link_part).sum(axis=1),
         ).joined()
+
+    def kept(self, values: Floats) -> Moves:
+        """The part of each lever that is not used."""
+        return self.split(1 - values / np.where(self.reach == 0, 1.0, self.reach))
 
     def left_in(self, later: Aftermath) -> Floats:
         """The part of each lever's effect that outlasts further outages."""

@@ -82,6 +82,7 @@ class LinearProgram:
 
     def start_from(self, basis: Any) -> None:
         """The next answer then does not depend on what was solved before."""
+        self._set({"simplex_dual_edge_weight_strategy": 0})  # Exact weights would cost more than the solve.
         self._highs.clearSolver()
         self._highs.setBasis(basis)
 

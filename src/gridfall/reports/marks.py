@@ -41,7 +41,13 @@ STROKES: Final = {
     "trip": Stroke("Trip", "#e69f00", 1.8, (6, 3)),
     "outage": Stroke("Initial outage", "#d53e00", 2.2),
 }
-MODEL_TITLES: Final = {"miir": "MIIR", "logic": "Logic", "dc": "DC power flow", "ac": "AC power flow"}
+MODEL_TITLES: Final = {
+    "miir": "MIIR",
+    "logic": "Logic",
+    "dc": "DC power flow",
+    "ac": "AC power flow",
+    "operator": "Operator",
+}
 
 
 def state_of(cause: str) -> str:

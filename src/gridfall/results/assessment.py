@@ -40,6 +40,8 @@ class Threat(Record):
     ac_is_estimate: bool
     """A power flow on the way did not converge."""
     miir_lost_mw: float | None
+    operator_lost_mw: float | None = None
+    """The least that must be shed if an operator acts perfectly and at once."""
     first_trips: tuple[str, ...]
     """Up to three, in the case as it is; if that loses under half the mean, in a typical bad scenario."""
     first_trip_s: float | None
@@ -139,7 +141,7 @@ class Assessment(Result):
             *("lost_mw", "low_mw", "high_mw", "blackout_share", "error_mw", "scenarios", "dc_lost_mw"),
             *("ac_lost_mw", "ac_is_estimate", "miir_lost_mw", "first_trip_s"),
         )
-        return ("name", "outages", *figures, "first_trips", "why", "similar", "labels"), [
+        return ("name", "outages", *figures, "first_trips", "why", "similar", "labels", "operator_lost_mw"), [
             (
                 name,
                 " ".join(threat.outages),
@@ -148,6 +150,7 @@ class Assessment(Result):
                 threat.why,
                 " | ".join(" ".join(like.outages) for like in threat.similar),
                 " | ".join(threat.labels) if any(threat.labels) else "",
+                threat.operator_lost_mw,
             )
             for name, threat in self._named()
         ]

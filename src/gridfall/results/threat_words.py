@@ -42,6 +42,14 @@ def time_to_act(threat: Threat) -> str:
     return f"The first branch trips after {seconds(threat.first_trip_s)}."
 
 
+def operator(threat: Threat) -> str:
+    if threat.operator_lost_mw is None:
+        return ""
+    if threat.operator_lost_mw < 0.05:
+        return "An operator who redispatched at once could serve all load."
+    return f"Even an operator who redispatched at once would lose {whole_mw(threat.operator_lost_mw)} MW."
+
+
 def no_threat(assessment: Assessment) -> str:
     sets = "single outage" if assessment.k == 1 else f"set of up to {assessment.k} outages"
     return f"No {sets} was found that loses load. That is a search's finding, not a proof."

@@ -38,6 +38,16 @@ def sets_by_size(items: int, k: int) -> Iterator[Ints]:
         yield rows
 
 
+def sets_at(items: int, size: int, places: Ints) -> Ints:
+    """The rows at those places among all of that size."""
+    rows, left = np.empty((len(places), size), np.int64), places.copy()
+    for column in reversed(range(size)):
+        binomials = _binomials(items, column + 1)
+        rows[:, column] = np.searchsorted(binomials, left, "right") - 1
+        left -= binomials[rows[:, column]]
+    return rows
+
+
 def places_without_one(rows: Ints, items: int) -> Iterator[Ints]:
     """For each column, the place among the next smaller sets of each row without that column."""
     size = rows.shape[1]
