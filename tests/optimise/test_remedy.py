@@ -12,6 +12,8 @@ from tests.cascade.grids import grid_of, random_grid
 from tests.cascade.plain import PlainDc
 from tests.io.grids.cases import branch, bus, case, gen
 from tests.optimise.plain import PlainLp
+from tests.powerflow.peer import pypower_case
+from tests.security.peer_states import PeerStates, broken
 
 QUICK = {"scenarios": 0, "ac_check": False}
 
@@ -173,3 +175,29 @@ def test_a_stopped_solver_shows_and_writes_no_plan(job, tmp_path):
     plan = gridfall.remedy("case39", **job, time_limit=1e-9, write_case=tmp_path / "new.m")
     assert (plan.status, plan.stopped, plan.actions, plan.shed_mw) == ("no_plan", "time_limit", (), None)
     assert "time limit" in plan.message and not (tmp_path / "new.m").exists()
+
+
+def overloads(study):
+    return [row for row in (*study.base, *study) if row.kind == "thermal"]
+
+
+@pytest.mark.parametrize(("name", "listed"), [("case39", False), ("case39", True), ("case_RTS_GMLC", True)])
+def test_violations_finds_no_overload_in_the_secured_case(name, listed, tmp_path):
+    """The list has every branch, unit and bus."""
+    every = [row.outages for row in gridfall.screen(name, model="dc", check="none")]
+    sets = every if listed else [[f"line:{row + 1}"] for row in meshed_lines(gridfall.load(name))]
+    assert overloads(gridfall.violations(name, sets, model="dc", rating="a"))
+    job = {"contingencies": sets if listed else None, "rating": "a", "write_case": tmp_path / "new.m"}
+    assert gridfall.remedy(name, secure=True, **job, **QUICK).status == "plan"
+    assert not overloads(gridfall.violations(tmp_path / "new.m", sets, model="dc", rating="a"))
+
+
+def test_the_ac_check_finds_what_pypower_finds(tmp_path):
+    path = tmp_path / "after.m"
+    plan = gridfall.remedy("case39", "line:35", scenarios=0, write_case=path)
+    ppc = pypower_case(path)
+    expected = broken(ppc, PeerStates(ppc).intact)
+    assert {(row.element, row.kind): row.value for row in plan.ac.findings} == pytest.approx(
+        expected, rel=1e-4
+    )
+    assert plan.ac.status == "violation" and ("line:38", "thermal") in expected

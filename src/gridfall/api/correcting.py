@@ -120,7 +120,7 @@ def _figures(
         after = (lost_mw(acting(scenario, o.plan), [o.plan.levers.aftermath.outages]) for o in options)
         return np.concatenate((lost_mw(scenario, [outages]), *after))
 
-    checks = [plan_ac.after_outages(o.grid, model.settings, run) if trial.under_ac else None for o in options]
+    checks = [plan_ac.after_outages(model, o.grid, run) if trial.under_ac else None for o in options]
     losses = trial.lost_mw(model, lose, run)
     return [
         move_figures(option.plan)

@@ -76,7 +76,7 @@ def preventive(model: DcModel, sets: Sequence[Outages], margin: float, trial: Tr
     tightest = np.argsort(-after.worst.round(6), kind="stable")
     critical = dict.fromkeys([*worst[:_REPLAYED], *_worst_first(tallies)[:1], *tightest[:_REPLAYED]])
     names = [identifiers(catalog, own) for own in sets]
-    check = plan_ac.for_contingencies(changed.grid, model.settings, names, run) if trial.under_ac else None
+    check = plan_ac.for_contingencies(model, changed.grid, names, run) if trial.under_ac else None
     replays = _replays(model, changed, [sets[place] for place in critical], plan.shed_mw, trial, run)
     remedy = replace(
         remedy,

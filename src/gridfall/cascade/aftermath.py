@@ -91,21 +91,24 @@ class Aftermath:
     def made_up(self) -> tuple[Floats, Floats]:
         """The injections once each island balances, and the part of its imbalance that each bus took.
 
-        Units move in proportion to Pmax, each within its bounds. The demand takes what they cannot.
+        As in `violations`, units move in proportion to Pmax, each within its bounds, and the slack unit takes
+        what they cannot. An island without any capacity goes dark.
         """
-        units, surplus_mw = self.model.system.units, self.surplus_mw()
-        share = np.zeros(len(self.live))
+        units, surplus_mw, injected_mw = self.model.system.units, self.surplus_mw(), self.injected_mw
+        share, at_slack = np.zeros(len(self.live)), self.model.islands.slack[self.model.system.element]
         for root in np.unique(self.island[self.live]).tolist():
             inside, wanted_mw = self.island == root, -surplus_mw[root]
-            own = np.flatnonzero(self.running & inside[self.unit_bus] & (units.max_mw > 0))
+            members = np.flatnonzero(self.running & inside[self.unit_bus])
+            own = members[units.max_mw[members] > 0]
             size_mw, now_mw = units.max_mw[own], self.output_mw[own]
-            if abs(wanted_mw) <= _NOTHING_MW:
-                parts = size_mw / size_mw.sum() if len(own) else size_mw
-            else:
+            if not len(own):
+                injected_mw[inside] = 0.0
+                continue
+            parts = size_mw / size_mw.sum()
+            if abs(wanted_mw) > _NOTHING_MW:
                 room_mw = size_mw - now_mw if wanted_mw > 0 else now_mw - units.min_mw[own]
                 parts = moves_mw(abs(wanted_mw), size_mw, room_mw.clip(min=0)) / abs(wanted_mw)
             share += sum_by(self.unit_bus[own], parts, len(share))
-            demand_mw = inside * (np.sign(wanted_mw) * self.demand_mw).clip(min=0)
-            if demand_mw.any():
-                share += (1 - parts.sum()) * demand_mw / demand_mw.sum()
-        return self.injected_mw - share * surplus_mw[self.island], share
+            slack = members[np.lexsort((-units.max_mw[members], ~at_slack[self.unit_bus[members]]))[0]]
+            share[self.unit_bus[slack]] += 1 - parts.sum()
+        return injected_mw - share * surplus_mw[self.island], share

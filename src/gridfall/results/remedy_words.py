@@ -146,9 +146,9 @@ def finding(found: AcFinding) -> str:
 def ac(plan: Figures) -> str:
     if (check := plan.ac) is None or check.status == "not_run":
         return f"Not checked. {(check and check.message) or ''}".strip()
-    if check.status == "secure":
-        return "No limit is broken."
     parts = [check.message] if check.message else []
+    if check.status == "secure":
+        parts.append("No limit is broken.")
     if check.unsolved:
         parts.append(f"The power flow has no solution after {few(check.unsolved, 3)}.")
     for what, own in (
