@@ -2,13 +2,48 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, cast
+
+from gridfall.api.models import model_of
 from gridfall.api.study import Study
-from gridfall.errors import InputError
+from gridfall.contingency import Outages
+from gridfall.errors import GridfallError
+from gridfall.security.steady import Adjustment
 from gridfall.security.sweeps import Adjuster
+
+if TYPE_CHECKING:
+    from gridfall.cascade.dc_model import DcModel
 
 
 def adjuster(study: Study, adjust: str) -> Adjuster | None:
     """From a first outage to the dispatch after it. It must be picklable, and safe to call from threads."""
-    if adjust == "redispatch":
-        raise InputError("--adjust redispatch is not available; use --adjust none.")
-    return None
+    return Redispatcher(cast("DcModel", model_of(study, "dc"))) if adjust == "redispatch" else None
+
+
+class Redispatcher:
+    """The corrective plan of `remedy`, with the lines held to rating A."""
+
+    def __init__(self, model: DcModel) -> None:
+        from gridfall.optimise.ratings import held
+
+        self._model, self._held = model, held(model, "a")
+        self.warnings = self._held.line_warnings
+
+    def __call__(self, outages: Outages) -> Adjustment | None:
+        """None where no plan is found; then nothing is adjusted."""
+        from gridfall.cascade.aftermath import Aftermath
+        from gridfall.optimise.levers import Levers
+        from gridfall.optimise.redispatch import Corrective
+
+        aftermath, place = Aftermath(self._model, outages), self._model.system.place
+        levers = Levers(aftermath, self._held.max_mw)
+        try:
+            values = Corrective(levers, self._held.limit_mw).plan().values
+        except GridfallError:
+            return None
+        moves, served = levers.split(values), levers.kept(values).shed
+        less_mw = (
+            levers.injection @ moves._replace(raised=0 * moves.raised, lowered=0 * moves.lowered).joined()
+        )
+        added_mw = (1 - served) * aftermath.demand_mw - less_mw
+        return Adjustment(aftermath.output_mw + moves.output_mw, served[place], added_mw[place])

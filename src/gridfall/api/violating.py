@@ -175,6 +175,7 @@ class _Work:
             *(monitored.warnings if monitored else ()),
             *of_limits,
             *of_list,
+            *getattr(self._adjuster, "warnings", ()),
         )
         if start.shortfall_mw > 0.05:
             said += (f"The intact grid needs {start.shortfall_mw:,.1f} MW more than its units can make.",)

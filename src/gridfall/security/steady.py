@@ -43,6 +43,8 @@ class Adjustment(NamedTuple):
     output_mw: Floats
     served: Floats
     """The part of each bus's demand that stays."""
+    added_mw: Floats
+    """To each bus's demand after that, where what is no load does not go with the load."""
 
 
 class Steady(ABC):
@@ -125,6 +127,7 @@ class Steady(ABC):
             served = np.maximum(adjustment.served[self.system.element], 1e-9)  # Zero would mean dark.
             self.lost_mw += float((supply.served * (1 - served)) @ supply.load_mw)
             supply.served[:] *= served
+            supply.demand_mw[:] += adjustment.added_mw[self.system.element] / served
             supply.output_mw[:] = np.where(self.system.units.max_mw >= 0, adjustment.output_mw, 0.0)
             supply.unsettled[supply.island[supply.served > 0]] = True
             self.words = self.state.words.copy()
