@@ -63,7 +63,7 @@ class Cell(NamedTuple):
 def read_flows(path: Path) -> Flows:
     """One number a line: three counts, six numbers for each bus, and four for each branch."""
     try:
-        numbers = np.array(read_text(path).split(), dtype=np.float64)
+        numbers = np.array(read_text(path)[0].split(), dtype=np.float64)
         bus_count = int(numbers[0])
         buses = numbers[3 : 3 + 6 * bus_count].reshape(bus_count, 6).astype(np.int64)
         branches = numbers[3 + 6 * bus_count :].reshape(int(numbers[2]), 4)

@@ -2,47 +2,39 @@
 
 from __future__ import annotations
 
-import bisect
-import difflib
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from enum import IntEnum
 from functools import cached_property
+from itertools import accumulate
+from typing import Final, NamedTuple, TypedDict
 
 import numpy as np
 
 from gridfall.arrays import Bools, Ints
+from gridfall.elements import Kind, buses_at, identifier_of, label_of, table_of
 from gridfall.errors import InputError
-from gridfall.grid import Buses, Generators, Grid, Lines, bus_row
+from gridfall.grid import Grid, bus_row, few
+from gridfall.naming import Naming, Place, is_numbered, nearest
 
+__all__ = ["Aid", "AlreadyOutError", "Catalog", "GridCatalog", "Kind", "NameCatalog", "nearest"]
 
-class Kind(IntEnum):
-    BUS = 0
-    LINE = 1
-    GENERATOR = 2
-    TIE = 3
-    ENTITY = 4
-    """Of a relation file, which does not say what its entities are."""
+_WORD: Final = re.compile(r"""(?:\w+:)?(?:"[^"]*"|'[^']*')(?![^\s,;+|])|[^\s,;+|]+""")
+_MOST_WORDS: Final = 12
+"""Of a name without quotes."""
 
 
 class AlreadyOutError(InputError):
     """The element is in the case, but out of service: its outage would change nothing."""
 
 
-_MOST_COMPARED = 2000
-"""Of more choices, only a word's neighbours in the alphabet are compared: a list may ask for each entry."""
+class Described(TypedDict):
+    """The fields by which a result names a set of outages."""
 
-
-def nearest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the choice most like `word`, or nothing if none is."""
-    by_folded = {choice.casefold(): choice for choice in choices}
-    known = sorted(by_folded)
-    if len(known) > _MOST_COMPARED:
-        place = bisect.bisect(known, word.casefold())
-        known = known[max(place - 100, 0) : place + 100]
-    found = difflib.get_close_matches(word.casefold(), known, n=1, cutoff=0.4)
-    return f" Did you mean {by_folded[found[0]]}?" if found else ""
+    outages: tuple[str, ...]
+    labels: tuple[str, ...]
+    own_ids: tuple[str, ...]
+    names: tuple[str, ...]
 
 
 class Catalog(ABC):
@@ -54,6 +46,16 @@ class Catalog(ABC):
 
     def __len__(self) -> int:
         return len(self.kind)
+
+    @cached_property
+    def role(self) -> Ints:
+        """What each element is in the paper's network: a DC link is a line there, and a load a bus."""
+        return self.kind
+
+    @cached_property
+    def named_kind(self) -> Ints:
+        """What each element is to the user: a switch is no line, though a model may have it as one."""
+        return self.kind
 
     @abstractmethod
     def identifier(self, element: int) -> str: ...
@@ -70,13 +72,48 @@ class Catalog(ABC):
         """The file's own name for the element; empty where it has none."""
         return ""
 
+    def own(self, element: int) -> tuple[str, str]:
+        return self.own_id(element), self.name(element)
+
+    def described(self, elements: Sequence[int]) -> Described:
+        return Described(
+            outages=tuple(map(self.identifier, elements)),
+            labels=tuple(map(self.label, elements)),
+            own_ids=tuple(map(self.own_id, elements)),
+            names=tuple(map(self.name, elements)),
+        )
+
     @abstractmethod
     def find(self, identifier: str) -> int:
         """The element in service that `identifier` means, or an InputError that says why none is."""
 
     def find_all(self, identifiers: Iterable[str]) -> tuple[int, ...]:
         """The elements in ascending order, each once."""
-        return tuple(sorted({self.find(str(identifier)) for identifier in identifiers}))
+        return tuple(sorted({element for text in identifiers for element in self.find_each(str(text))}))
+
+    def find_each(self, identifier: str) -> tuple[int, ...]:
+        """As `find`, but a merged bus that has been taken apart is all its busbars."""
+        return (self.find(identifier),)
+
+    def simplest(self, elements: Iterable[int]) -> tuple[int, ...]:
+        """The same outage in the fewest elements, ascending."""
+        return tuple(sorted(set(elements)))
+
+    @abstractmethod
+    def is_name(self, text: str) -> bool:
+        """Whether the file calls some element so."""
+
+    def split(self, text: str) -> list[str]:
+        """The identifiers in a text, parted by spaces, commas and the like. The file's names stay whole."""
+        words, found, at = list(_WORD.finditer(text)), [], 0
+        while at < len(words):
+            last, start = at, words[at].start()
+            if not is_numbered(words[at][0]):
+                ends = range(min(at + _MOST_WORDS, len(words)) - 1, at, -1)
+                last = next((end for end in ends if self.is_name(text[start : words[end].end()])), at)
+            found.append(text[start : words[last].end()])
+            at = last + 1
+        return found
 
 
 class NameCatalog(Catalog):
@@ -96,6 +133,9 @@ class NameCatalog(Catalog):
     def label(self, element: int) -> str:
         return self._labels[element] if self._labels else ""
 
+    def is_name(self, text: str) -> bool:
+        return text in self._elements
+
     def find(self, identifier: str) -> int:
         name = identifier.strip()
         if name in self._elements:
@@ -106,157 +146,183 @@ class NameCatalog(Catalog):
         raise InputError(f"{self.case} has no entity {name!r}.{nearest(name, self._names)}")
 
 
-_PREFIXES = {"bus": Kind.BUS, "line": Kind.LINE, "gen": Kind.GENERATOR, "tie": Kind.TIE}
-_PREFIX_OF = tuple(_PREFIXES)
-_IDENTIFIER = re.compile(r"([a-z]+):(\d{1,18})(?:-(\d{1,18})(?::(.+))?)?", re.IGNORECASE | re.ASCII)
+class Aid(NamedTuple):
+    """An entity that only the paper's network has."""
+
+    identifier: str
+    role: Kind
 
 
 class GridCatalog(Catalog):
-    """Buses, then lines, generators and ties, each in the order of the grid's rows."""
+    """Buses, lines, generators and ties, then DC links, loads and shunts, each in the order of its rows.
 
-    def __init__(self, grid: Grid, *, ties: bool = True) -> None:
-        self.grid = grid
-        units = grid.generators.in_service
-        parts = (grid.buses.in_service, grid.lines.in_service, units, units & ties)
-        sizes = [len(part) for part in parts]
-        self.first_line = sizes[0]
-        self.first_generator = self.first_line + sizes[1]
-        self.first_tie = self.first_generator + sizes[2]
-        self._first = (0, self.first_line, self.first_generator, self.first_tie)
-        self.kind = np.repeat(np.arange(4, dtype=np.int64), sizes)
-        self.exists = np.concatenate(parts)
+    Of the last three, it holds the links that carry power, and what `Grid.detail` asks for. Where that has
+    taken a merged bus apart, its busbars are buses here, and its switches lines. With `everything` it holds
+    all that a user can name, for reading lists and selections; no model runs on such a catalog.
+    """
 
-    def locate(self, element: int) -> tuple[Kind, int]:
+    def __init__(
+        self, grid: Grid, *, ties: bool = True, everything: bool = False, aids: Sequence[Aid] = ()
+    ) -> None:
+        self.grid, self._aids, self.has_everything = grid, tuple(aids), everything
+        units, links, detail = grid.generators.in_service, grid.dc_links, grid.detail
+        self._naming = Naming(grid.undivided or grid)
+        self._switch_of = dict(zip(detail.switch_lines.tolist(), detail.switches.tolist(), strict=True))
+        self._busbar_of = dict(zip(detail.busbar_buses.tolist(), detail.busbars.tolist(), strict=True))
+
+        def shown(in_service: Bools, asked: Bools, anyway: Bools | bool = False) -> Bools:
+            exists = in_service & ((asked if len(asked) else False) | anyway | everything)
+            return exists if exists.any() else exists[:0]
+
+        parts = {
+            Kind.BUS: grid.buses.in_service,
+            Kind.LINE: grid.lines.in_service,
+            Kind.GENERATOR: units,
+            Kind.TIE: units & ties,
+            Kind.LINK: shown(links.in_service, detail.links, links.mw.any(axis=1) | (links.mw_per_deg != 0)),
+            Kind.LOAD: shown(grid.loads.in_service, detail.loads),
+            Kind.SHUNT: shown(grid.shunts.in_service, detail.shunts),
+            **(self._merged_parts() if everything else {}),
+            Kind.AID: np.ones(len(aids), np.bool_),
+        }
+        sizes = [len(part) for part in parts.values()]
+        self._first = dict(zip(parts, accumulate(sizes, initial=0), strict=False))
+        self._size = dict(zip(parts, sizes, strict=True))
+        self.first_line, self.first_generator, self.first_tie, self.first_device = (
+            self._first[kind] for kind in (Kind.LINE, Kind.GENERATOR, Kind.TIE, Kind.LINK)
+        )
+        self.kind = np.repeat(np.array(list(parts), np.int64), sizes)
+        self.exists = np.concatenate(list(parts.values()))
+
+    def _merged_parts(self) -> dict[Kind, Bools]:
+        grid, switches = self.grid, self.grid.switches
+        live = [(number, row) for number, row in grid.merged_buses if grid.buses.in_service[row]]
+        numbers = [n for number, row in live for n in (number, grid.buses.number[row])]
+        return {
+            Kind.SWITCH: switches.in_service & np.isin(switches.bus[:, 0], numbers),
+            Kind.BUSBAR: np.isin((grid.unmerged or grid).buses.number, numbers),
+        }
+
+    @cached_property
+    def role(self) -> Ints:
+        role = self.kind.copy()
+        role[self.kind == Kind.LINK] = Kind.LINE
+        role[(self.kind == Kind.LOAD) | (self.kind == Kind.SHUNT)] = Kind.BUS
+        role[self._first[Kind.AID] :] = [aid.role for aid in self._aids]
+        return role
+
+    @cached_property
+    def named_kind(self) -> Ints:
+        kind = self.kind.copy()
+        kind[self.grid.detail.busbar_buses] = Kind.BUSBAR
+        kind[self.first_line + self.grid.detail.switch_lines] = Kind.SWITCH
+        return kind
+
+    def elements(self, kind: Kind) -> Ints:
+        """One for each row of that kind's table, or none if the catalog leaves the table out."""
+        return self._first.get(kind, 0) + np.arange(self._size.get(kind, 0))
+
+    def locate(self, element: int) -> Place:
         """The element's kind, and its row in that table of the grid."""
         kind = Kind(int(self.kind[element]))
         return kind, int(element) - self._first[kind]
 
-    def identifier(self, element: int) -> str:
+    def filed(self, element: int) -> Place:
+        """As `locate`, but a switch or a busbar as such, also where a model has it as a line or a bus."""
         kind, row = self.locate(element)
-        return f"{_PREFIX_OF[kind]}:{self.grid.buses.number[row] if kind == Kind.BUS else row + 1}"
+        if kind == Kind.LINE and row in self._switch_of:
+            return Kind.SWITCH, self._switch_of[row]
+        return (
+            (Kind.BUSBAR, self._busbar_of[row])
+            if kind == Kind.BUS and row in self._busbar_of
+            else (kind, row)
+        )
+
+    def identifier(self, element: int) -> str:
+        kind, row = self.filed(element)
+        return self._aids[row].identifier if kind == Kind.AID else identifier_of(self.grid, kind, row)
 
     def label(self, element: int) -> str:
-        kind, row = self.locate(element)
-        buses, units = self.grid.buses, self.grid.generators
-        if kind == Kind.LINE:
-            return self._line_label(row)
-        if kind == Kind.BUS:
-            return _joined(buses.name[row], self._voltage(row))
-        bus = units.bus_index[row]
-        unit = "" if units.unit[row] == "1" else f"unit {units.unit[row]}"
-        return _joined(units.name[row], unit, f"at bus {units.bus[row]} {buses.name[bus]}".strip())
+        kind, row = self.filed(element)
+        return "" if kind == Kind.AID else label_of(self.grid, kind, row)
 
     def buses_of(self, element: int) -> tuple[int, ...]:
         """The rows of the buses at which the element lies."""
-        (kind, row), lines = self.locate(element), self.grid.lines
-        if kind == Kind.LINE:
-            return int(lines.from_index[row]), int(lines.to_index[row])
-        return (row if kind == Kind.BUS else int(self.grid.generators.bus_index[row]),)
+        return buses_at(self.grid, *self.locate(element))
 
     def own_id(self, element: int) -> str:
-        kind, row = self.locate(element)
-        ids = self._table(kind).own_id
+        kind, row = self.filed(element)
+        ids = () if kind == Kind.AID else table_of(self.grid, kind).own_id
         return ids[row] if ids else ""
 
     def name(self, element: int) -> str:
-        kind, row = self.locate(element)
-        return self._table(kind).name[row]
+        kind, row = self.filed(element)
+        return "" if kind == Kind.AID else table_of(self.grid, kind).name[row]
 
-    def _table(self, kind: Kind) -> Buses | Lines | Generators:
-        return (self.grid.buses, self.grid.lines, self.grid.generators, self.grid.generators)[kind]
-
-    def _line_label(self, row: int) -> str:
-        lines, names = self.grid.lines, self.grid.buses.name
-        start, end = lines.from_index[row], lines.to_index[row]
-        circuit = "" if lines.circuit[row] == "1" else f":{lines.circuit[row]}"
-        name = lines.name[row] or (f"{names[start]} to {names[end]}" if names[start] and names[end] else "")
-        return _joined(f"{lines.from_bus[row]}-{lines.to_bus[row]}{circuit}", name, self._voltage(start, end))
-
-    def _voltage(self, *buses: int) -> str:
-        levels = dict.fromkeys(f"{kv:.4g}" for kv in self.grid.buses.base_kv[list(buses)] if kv > 0)
-        return f"{'/'.join(levels)} kV" if levels else ""
+    def is_name(self, text: str) -> bool:
+        return self._naming.is_own(text)
 
     def find(self, identifier: str) -> int:
-        text = identifier.strip()
-        match = _IDENTIFIER.fullmatch(text)
-        kind = _PREFIXES.get(match[1].lower()) if match else None
-        if match is None or kind is None or (match[3] and kind != Kind.LINE):
-            raise InputError(
-                f"{text!r} is not an identifier such as bus:4, line:17, line:4-5 or gen:3.{self._guess(text)}"
-            )
-        if match[3]:
-            row = self._line_between(text, int(match[2]), int(match[3]), match[4])
-        else:
-            row = self._row(text, kind, int(match[2]))
-        element = self._first[kind] + row
-        if not self.exists[element]:
-            raise self._absent(text, kind, row)
-        return element
+        first, *others = found = self.find_each(identifier)
+        if others:
+            busbars = few(list(map(self.identifier, found)))
+            raise InputError(f"{identifier.strip()} is taken apart here; name one of {busbars}.")
+        return first
 
-    def _row(self, text: str, kind: Kind, number: int) -> int:
-        if kind == Kind.BUS:
-            row = bus_row(self.grid, number)
-            if row is not None:
-                return row
-            known = self.grid.buses.number
+    def find_each(self, identifier: str) -> tuple[int, ...]:
+        text = identifier.strip()
+        kind, row = self._naming.place(text)
+        if kind == Kind.LINE:
+            kind, row = self._jumpers.get(row, (kind, row))
+        if kind == Kind.BUSBAR and (bus := buses_at(self.grid, kind, row)[0]) not in self._merged:
+            elements = [bus]
+        elif (kind, row) in self._apart:
+            elements = self._apart[kind, row]
         else:
-            count = len(self.grid.lines if kind == Kind.LINE else self.grid.generators)
-            if 1 <= number <= count:
-                return number - 1
-            known = np.arange(1, count + 1)
-        hint = (
-            f" The nearest is {_PREFIX_OF[kind]}:{known[np.abs(known - number).argmin()]}."
-            if known.size
-            else ""
-        )
-        raise InputError(f"{self.grid.name} has no {text}.{hint}")
+            elements = [self._first[kind] + row] if row < self._size.get(kind, 0) else []
+        if not (found := tuple(element for element in elements if self.exists[element])):
+            raise self._absent(text, kind, row)
+        return found
 
     @cached_property
-    def _lines_by_ends(self) -> dict[frozenset[int], list[int]]:
-        rows: dict[frozenset[int], list[int]] = {}
-        lines = self.grid.lines
-        for row, ends in enumerate(zip(lines.from_bus.tolist(), lines.to_bus.tolist(), strict=True)):
-            rows.setdefault(frozenset(ends), []).append(row)
-        return rows
+    def _jumpers(self) -> dict[int, Place]:
+        return {line: (Kind.SWITCH, row) for row, line in enumerate(self.grid.switches.line.tolist())}
 
-    def _line_between(self, text: str, start: int, end: int, circuit: str | None) -> int:
-        lines = self.grid.lines
-        parallel = self._lines_by_ends.get(frozenset((start, end)), [])
-        rows = [r for r in parallel if circuit is None or lines.circuit[r].upper() == circuit.strip().upper()]
-        if len(rows) == 1:
-            return rows[0]
-        if parallel:
-            choices = ", ".join(f"line:{start}-{end}:{lines.circuit[r]} (line:{r + 1})" for r in parallel)
-            problem = "is more than one circuit" if rows else "names no circuit between those buses"
-            raise InputError(f"{text} {problem}. Choose from {choices}.")
-        hint = ""
-        if len(lines):
-            forward = np.abs(lines.from_bus - start) + np.abs(lines.to_bus - end)
-            backward = np.abs(lines.from_bus - end) + np.abs(lines.to_bus - start)
-            row = int(np.minimum(forward, backward).argmin())
-            hint = f" The nearest is line:{lines.from_bus[row]}-{lines.to_bus[row]} (line:{row + 1})."
-        raise InputError(f"{self.grid.name} has no {text}.{hint}")
+    @cached_property
+    def _merged(self) -> dict[int, list[int]]:
+        """By the row of each merged bus, the numbers of the buses that were merged into it."""
+        numbers: dict[int, list[int]] = {}
+        for number, row in self.grid.merged_buses:
+            numbers.setdefault(row, []).append(number)
+        return numbers
+
+    @cached_property
+    def _apart(self) -> dict[Place, list[int]]:
+        """What stands for the buses that were taken apart, and for their switches."""
+        found = {(Kind.SWITCH, row): [self.first_line + line] for line, row in self._switch_of.items()}
+        for bus in self._busbar_of:
+            whole = bus_row(self.grid.undivided or self.grid, int(self.grid.buses.number[bus])) or 0
+            found.setdefault((Kind.BUS, whole), []).append(bus)
+        return found
+
+    def simplest(self, elements: Iterable[int]) -> tuple[int, ...]:
+        """All the busbars of a merged bus are that bus."""
+        left, busbars = set(elements), dict[int, set[int]]()
+        for element in left:
+            if self.kind[element] == Kind.BUSBAR:
+                busbars.setdefault(self.buses_of(element)[0], set()).add(element)
+        for bus, own in busbars.items():
+            if bus in left or len(own) > len(self._merged[bus]):
+                left = left - own | {bus}
+        return tuple(sorted(left))
 
     def _absent(self, text: str, kind: Kind, row: int) -> InputError:
-        lines = self.grid.lines
-        if kind == Kind.TIE and self.grid.generators.in_service[row]:
+        grid, lines = self.grid, self.grid.lines
+        if kind == Kind.TIE and grid.generators.in_service[row]:
             return InputError(f"{text} exists only in the logic and miir models; use gen:{row + 1}.")
         if kind == Kind.LINE and lines.from_index[row] == lines.to_index[row]:
-            bus = self.grid.buses.number[lines.from_index[row]]
+            bus = grid.buses.number[lines.from_index[row]]
             return InputError(f"{text} lies inside bus:{bus}, where its ends were merged.")
-        return AlreadyOutError(f"{text} is already out of service in {self.grid.name}.")
-
-    def _guess(self, text: str) -> str:
-        """The identifier that a misspelt prefix or a bus's name may stand for."""
-        if match := re.fullmatch(r"([a-z]*)\W*(\d[\d:-]*)", text, re.IGNORECASE):
-            words = {"branch": "line", "generator": "gen", "unit": "gen"} | {p: p for p in _PREFIXES}
-            if close := difflib.get_close_matches(match[1].lower(), words, n=1, cutoff=0.4):
-                return f" Did you mean {words[close[0]]}:{match[2]}?"
-        names = {name.casefold(): row for row, name in enumerate(self.grid.buses.name) if name}
-        if close := difflib.get_close_matches(text.removeprefix("bus:").casefold(), names, n=1):
-            return f" Did you mean {self.identifier(names[close[0]])} ({self.label(names[close[0]])})?"
-        return ""
-
-
-def _joined(*parts: str) -> str:
-    return ", ".join(part for part in parts if part)
+        if kind > Kind.ENTITY and not self.has_everything and table_of(grid, kind).in_service[row]:
+            return InputError(f"{text} cannot be named here; only a bus, a line or a generator can.")
+        return AlreadyOutError(f"{text} is already out of service in {grid.name}.")

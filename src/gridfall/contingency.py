@@ -8,7 +8,7 @@ from typing import Final, NamedTuple, TypeAlias
 import numpy as np
 
 from gridfall.arrays import Ints
-from gridfall.catalog import Catalog, Kind
+from gridfall.catalog import Catalog, GridCatalog, Kind
 from gridfall.errors import InputError
 from gridfall.settings import choice
 
@@ -16,12 +16,15 @@ Outages: TypeAlias = tuple[int, ...]
 """Elements of the catalog, ascending."""
 
 DEFAULT_KINDS: Final = ("line", "generator", "bus")
+KINDS: Final = (*DEFAULT_KINDS, "transformer", "hvdc", "load", "shunt", "switch", "busbar")
+_CATALOG_KINDS: Final = {
+    **{name: (Kind[name.upper()],) for name in ("line", "generator", "load", "shunt", "switch", "busbar")},
+    **{"bus": (Kind.BUS, Kind.BUSBAR), "transformer": (), "hvdc": (Kind.LINK,), "entity": (Kind.ENTITY,)},
+}
 _SPELLINGS: Final = {
-    "lines": "line",
-    "branch": "line",
-    "gen": "generator",
-    "generators": "generator",
-    "buses": "bus",
+    **{f"{name}s": name for name in KINDS},
+    **{"branch": "line", "gen": "generator", "buses": "bus", "link": "hvdc", "links": "hvdc"},
+    **{"switches": "switch", "coupler": "switch", "couplers": "switch"},
 }
 
 
@@ -50,12 +53,19 @@ def as_outages(row: Ints) -> Outages:
 def kind_names(kinds: str | Iterable[str]) -> tuple[str, ...]:
     """The kinds that a user has named, in their usual spelling and order."""
     words = kinds.replace(",", " ").split() if isinstance(kinds, str) else kinds
-    asked = {choice("a kind", _SPELLINGS.get(str(word).lower(), word), DEFAULT_KINDS) for word in words}
+    asked = {choice("a kind", _SPELLINGS.get(str(word).lower(), word), KINDS) for word in words}
     if not asked:
-        raise InputError(f"--kinds names no kind; choose from {', '.join(DEFAULT_KINDS)}.")
-    return tuple(name for name in DEFAULT_KINDS if name in asked)
+        raise InputError(f"--kinds names no kind; choose from {', '.join(KINDS)}.")
+    return tuple(name for name in KINDS if name in asked)
 
 
 def of_kinds(catalog: Catalog, kinds: Iterable[str]) -> Ints:
-    """The elements in service of those kinds, ascending."""
-    return np.flatnonzero(catalog.exists & np.isin(catalog.kind, [Kind[name.upper()] for name in kinds]))
+    """The elements in service of those kinds, ascending. A merged bus that is taken apart is its busbars."""
+    names = set(kinds)
+    chosen = np.isin(catalog.named_kind, [kind for name in names for kind in _CATALOG_KINDS[name]])
+    if "transformer" in names and isinstance(catalog, GridCatalog):
+        grid, lines, kv = catalog.grid, catalog.grid.lines, catalog.grid.buses.base_kv
+        transforms = (lines.tap != 1) | (lines.shift_deg != 0) | (kv[lines.from_index] != kv[lines.to_index])
+        chosen[catalog.elements(Kind.LINE)] |= transforms & ~np.isin(lines.to_bus, grid.star_points)
+        chosen[catalog.elements(Kind.BUS)] |= np.isin(grid.buses.number, grid.star_points)
+    return np.flatnonzero(catalog.exists & chosen)

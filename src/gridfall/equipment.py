@@ -105,6 +105,24 @@ class DcLinks(Labelled):
     """Of such a link: the share lost in its first and its second converter, and the line's R / kV**2."""
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Detail(ReadOnlyArrays):
+    """What a study needs as elements of their own, beside the buses, lines and units."""
+
+    links: Bools = no_rows(np.bool_)
+    """For each row of that table, as are `loads` and `shunts`; no entries if none is asked for."""
+    loads: Bools = no_rows(np.bool_)
+    shunts: Bools = no_rows(np.bool_)
+    switches: Ints = no_rows(np.int64)
+    """The rows of the switches inside the merged buses that are taken apart."""
+    switch_lines: Ints = no_rows(np.int64)
+    """The line of almost no impedance that stands for each."""
+    busbars: Ints = no_rows(np.int64)
+    """The rows in `Grid.unmerged` of those buses' parts."""
+    busbar_buses: Ints = no_rows(np.int64)
+    """The bus that stands for each."""
+
+
 def link_ends_mw(sent_mw: float, loss: Sequence[float]) -> tuple[float, float]:
     """Into the grid at a link's two buses. The first draws `sent_mw`, or the second its negative."""
     sending, receiving = (loss[0], loss[1]) if sent_mw >= 0 else (loss[1], loss[0])

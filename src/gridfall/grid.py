@@ -13,14 +13,14 @@ A column with a default has no entries where the file has nothing to put in it.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
 from gridfall.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, sum_by
-from gridfall.equipment import BusParts, Cost, DcLinks, RemoteControls, Switches, no_rows
+from gridfall.equipment import BusParts, Cost, DcLinks, Detail, RemoteControls, Switches, no_rows
 
 
 class BusType(IntEnum):
@@ -196,6 +196,9 @@ class Grid:
     unmerged: Grid | None = None
     """Where buses were merged, the grid before that. It differs only in the rows of its buses, and no
     flow can be solved on it: `io.grids.merge.with_open_switches` makes one that can."""
+    detail: Detail = field(default_factory=Detail)
+    undivided: Grid | None = None
+    """Where `detail` has taken merged buses apart, the grid before that. No row has shifted since."""
 
     @cached_property
     def _bus_rows(self) -> dict[int, int]:
@@ -236,6 +239,35 @@ def fixed_demand_mva(grid: Grid) -> Complexes:
     mw = grid.buses.demand_mw - sum_by(fixed.bus_index, fixed.mw, count)
     mvar = grid.buses.demand_mvar - sum_by(fixed.bus_index, fixed.mvar, count)
     return mw + 1j * mvar
+
+
+def following(grid: Grid) -> Bools:
+    """The units that cannot hold an island alone."""
+    units = grid.generators
+    return units.follows_grid if len(units.follows_grid) else np.zeros(len(units), np.bool_)
+
+
+def loads_mva(grid: Grid) -> Complexes:
+    """Of each load. Where a bus's demand has been changed, its loads have changed in proportion."""
+    loads, buses = grid.loads, grid.buses
+
+    def scaled(own: Floats, total: Floats) -> Floats:
+        filed = sum_by(loads.bus_index, own * loads.in_service, len(buses))
+        scale = np.divide(total, filed, out=np.ones(len(buses)), where=np.abs(filed) > 1e-9)
+        return own * loads.in_service * scale[loads.bus_index]
+
+    return scaled(loads.mw, buses.demand_mw) + 1j * scaled(loads.mvar, buses.demand_mvar)
+
+
+def with_stopped_links(grid: Grid, stopped: Bools) -> Grid:
+    """Those links carry nothing. Their converters go on holding their voltages."""
+    links, fixed = grid.dc_links, grid.injections
+    runs = ~np.isin(np.arange(len(fixed.mw)), links.injection[stopped])
+    return replace(
+        grid,
+        injections=replace(fixed, mw=fixed.mw * runs, mvar=fixed.mvar * runs),
+        dc_links=replace(links, mw=links.mw * ~stopped[:, None], mw_per_deg=links.mw_per_deg * ~stopped),
+    )
 
 
 def few(names: Sequence[str], most: int = 5) -> str:

@@ -42,7 +42,8 @@ class Network(ReadOnlyArrays):
     flow_mw: Floats
     """What a line or tie delivers; never negative. What a bus gets and does not pass on is fixed demand."""
     power_mw: Floats
-    """What meets the limit: the power at a line's busier end, or a generator's output."""
+    """What meets the limit: the power at a line's busier end, or a generator's output. It is negative for
+    a line whose power flows against its direction."""
     limit_mw: Floats
     """Of a line or generator; infinite where there is none."""
     load_mw: Floats

@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridfall.catalog import GridCatalog
 from gridfall.io.cases import read_case
+from gridfall.io.grids.detail import detailed
+from gridfall.io.grids.parts import Converter, Label, Link, device_tables
 from gridfall.model import MW
 from gridfall.search.goal import Goal
 from tests.cascade.plain import PlainDc
@@ -69,6 +72,34 @@ def with_external_grid(grid, max_mw=np.inf):
     units, first = grid.generators, np.arange(len(grid.generators)) == 0
     units = replace(units, output_mw=units.output_mw * ~first, max_mw=np.where(first, max_mw, units.max_mw))
     return replace(grid, generators=units, balancing_units=(0,))
+
+
+def dc_line(start, end, mw, loss_mw=0.0, q_max=0.0):
+    """A row of MATPOWER's table."""
+    return [start, end, 1, mw, mw - loss_mw, 0, 0, 1, 1, 0, 999, -q_max, q_max, -q_max, q_max, loss_mw, 0]
+
+
+def with_equipment(grid, seed):
+    """With DC links, units that follow the grid and limits in amperes. Loads and shunts can fail."""
+    random, units, count = np.random.default_rng(seed), grid.generators, len(grid.buses)
+    links = [
+        Link("", Label(), [Converter(start, -mw), Converter(end, 0.98 * mw)])
+        for mw in random.uniform(1, 15, random.integers(3))
+        for start, end in [random.choice(grid.buses.number, 2, replace=False)]
+    ]
+    injections, _, table = device_tables((), (), links, grid.buses, "")
+    follows = (random.random(len(units)) < 0.3) & (grid.buses.type[units.bus_index] != 3)
+    grid = replace(
+        grid,
+        injections=injections,
+        dc_links=table,
+        generators=replace(
+            units, follows_grid=follows, max_mw=units.max_mw + 30 * (np.arange(len(units)) == 0)
+        ),
+        lines=replace(grid.lines, rated_in_amperes=random.random(len(grid.lines)) < 0.5),
+    )
+    names = GridCatalog(grid, everything=True)
+    return detailed(names, range(count, len(names)))
 
 
 def elements_of(model):

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridfall.grid import BusType
+from gridfall.elements import PREFIX_OF
+from gridfall.grid import BusType, Injections
 from gridfall.powerflow.ac import solve_ac
 from gridfall.settings import Settings
 
@@ -14,7 +15,9 @@ TINY = 1e-6
 class PlainDc:
     """`failed` holds pairs such as ("line", row). Only for grids whose units can match their demand."""
 
-    def __init__(self, grid, settings=None):
+    def __init__(self, grid, settings=None, place=None):
+        """Islands are rebalanced in the order of the highest `place` among their buses."""
+        self.place = np.arange(len(grid.buses)) if place is None else place
         self.grid, self.settings = grid, settings or Settings()
         buses, units = grid.buses, grid.generators
         self.bus_of = units.bus_index
@@ -26,6 +29,9 @@ class PlainDc:
         self.ramp = np.maximum(1, self.settings.ramp * self.top)
         consumed = np.bincount(self.bus_of, self.consumed, len(buses))
         self.demand = buses.demand_mw + buses.shunt_mw + consumed
+        self.drawn = -grid.dc_links.mw.copy()
+        self.demand += np.bincount(grid.dc_links.bus_index.ravel(), self.drawn.ravel(), len(buses))
+        self.follows = units.follows_grid if len(units.follows_grid) else np.zeros(len(units), bool)
         self.load = np.maximum(buses.demand_mw, 0) + consumed
         self.served = np.ones(len(buses))
         self.failed, self.trips, self.time = set(), [], 0.0
@@ -62,7 +68,33 @@ class PlainDc:
         for line in self.lines():
             joined = [part for part in parts if part & set(self.ends(line))]
             parts = [part for part in parts if part not in joined] + [set().union(*joined)]
-        return [sorted(part) for part in parts]
+        return sorted(map(sorted, parts), key=lambda part: self.place[part].max())
+
+    def stands(self, island):
+        return not self.follows[self.units(island)].all()
+
+    def links(self):
+        return [n for n in np.flatnonzero(self.grid.dc_links.in_service) if ("hvdc", n) not in self.failed]
+
+    def stop_link(self, link):
+        np.subtract.at(self.demand, self.grid.dc_links.bus_index[link], self.drawn[link])
+        self.drawn[link] = 0
+        self.failed.add(("hvdc", link))
+
+    def stop_dead_links(self):
+        live = {bus for island in self.islands() if self.stands(island) for bus in island}
+        for link in self.links():
+            if not live.issuperset(self.grid.dc_links.bus_index[link]):
+                self.stop_link(link)
+
+    def run_back_links(self):
+        for link in self.links():
+            for end in (0, 1):
+                sender, receiver = self.grid.dc_links.bus_index[link, [end, 1 - end]]
+                most = self.drawn[link, end] * self.served[sender] / self.served[receiver]
+                if most > 0 and (cut := -self.drawn[link, 1 - end] - most) > 1e-5:
+                    self.drawn[link, 1 - end] += cut
+                    self.demand[receiver] += cut
 
     def move(self, units, gap, bound):
         while abs(gap) > 1e-10 and (
@@ -89,12 +121,15 @@ class PlainDc:
         def gap():
             return demand - self.output[units].sum()
 
-        if units and abs(gap()) <= TINY:
+        if not self.stands(island):
+            self.fail_buses(island)
+            return
+        if abs(gap()) <= TINY:
             return
         if self.bottom[units].any():
             self.move(units, gap(), self.top if gap() > 0 else self.bottom)
             return
-        if not units or demand <= TINY:
+        if demand <= TINY:
             self.fail_buses(island)
             return
         if gap() < 0:
@@ -108,7 +143,7 @@ class PlainDc:
             units.remove(smallest)
         if gap() > 0:
             self.move(units, gap(), np.minimum(before + self.ramp, self.top))
-        if self.output[units].sum() <= TINY:
+        if self.output[units].sum() <= TINY or not self.stands(island):
             self.fail_buses(island)
         elif gap() > TINY:
             self.served[island] *= self.output[units].sum() / demand
@@ -132,12 +167,27 @@ class PlainDc:
                 self.output[row] = 0
                 self.demand[self.bus_of[row]] -= self.consumed[row]
                 self.load[self.bus_of[row]] -= self.consumed[row]
+            elif kind == "hvdc":
+                self.stop_link(row)
+            elif kind in ("load", "shunt"):
+                self.drop(kind, row)
             self.failed.add((kind, row))
         return self.flows()
 
+    def drop(self, kind, row):
+        parts = self.grid.loads if kind == "load" else self.grid.shunts
+        self.demand[parts.bus_index[row]] -= parts.mw[row]
+        self.load[parts.bus_index[row]] -= max(parts.mw[row], 0) * (kind == "load")
+
     def flows(self):
-        for island in self.islands():
-            self.rebalance(island)
+        self.stop_dead_links()
+        before = None
+        while not np.array_equal(before, self.drawn):
+            before = self.drawn.copy()
+            for island in self.islands():
+                self.rebalance(island)
+                self.stop_dead_links()
+            self.run_back_links()
         return self.solve()
 
     def run(self, outages):
@@ -165,17 +215,39 @@ class PlainAc(PlainDc):
 
     def prepare(self):
         self.loss = self.grid.buses.shunt_mw.copy()
+        self.mvar, self.shunt = (
+            self.grid.buses.demand_mvar.copy(),
+            self.loss + 1j * self.grid.buses.shunt_mvar,
+        )
         self.voltage = np.ones(len(self.loss), complex)
         self.solve()
         self.top = np.maximum(self.top, self.output)
         self.ramp -= np.minimum(self.output, 0)  # What a slack takes from the grid, it can drop at once.
 
+    def drop(self, kind, row):
+        """What a shunt consumed is among the losses, until the next flow."""
+        if kind == "load":
+            super().drop(kind, row)
+            self.mvar[self.grid.loads.bus_index[row]] -= self.grid.loads.mvar[row]
+        else:
+            self.shunt[self.grid.shunts.bus_index[row]] -= (
+                self.grid.shunts.mw[row] + 1j * self.grid.shunts.mvar[row]
+            )
+
     def solve(self):
         buses, lines, units = self.grid.buses, self.grid.lines, self.grid.generators
         kind = np.where(buses.type == BusType.SLACK, BusType.PV, buses.type)
         slacks = [
-            max(self.at(island), key=lambda u: (buses.type[self.bus_of[u]] == BusType.SLACK, self.top[u]))
+            max(
+                self.at(island),
+                key=lambda u: (not self.follows[u], buses.type[self.bus_of[u]] == BusType.SLACK, self.top[u]),
+            )
             for island in self.islands()
+        ]
+        slacks += [
+            u
+            for u in self.grid.balancing_units
+            if ("gen", u) not in self.failed and self.bus_of[u] not in self.bus_of[slacks]
         ]
         kind[self.bus_of[slacks]] = BusType.SLACK
         kind[self.served == 0] = BusType.ISOLATED
@@ -185,10 +257,13 @@ class PlainAc(PlainDc):
                 buses,
                 type=kind,
                 demand_mw=self.served * (self.demand - self.loss),
-                demand_mvar=self.served * buses.demand_mvar,
+                demand_mvar=self.served * self.mvar,
+                shunt_mw=self.shunt.real.copy(),
+                shunt_mvar=self.shunt.imag.copy(),
                 vm_pu=np.abs(self.voltage),
                 va_deg=np.angle(self.voltage, deg=True),
             ),
+            injections=Injections(),
             lines=replace(lines, in_service=np.isin(np.arange(len(lines)), self.lines())),
             generators=replace(
                 units,
@@ -202,15 +277,19 @@ class PlainAc(PlainDc):
         self.voltage = solved.voltage_pu
         self.output[slacks] += np.bincount(self.bus_of, solved.output_mw - self.output)[self.bus_of[slacks]]
         half = (solved.from_mva + solved.to_mva).real / 2
-        loss = np.abs(self.voltage) ** 2 * buses.shunt_mw
+        loss = np.abs(self.voltage) ** 2 * self.shunt.real
         loss += np.bincount(lines.from_index, half, len(buses)) + np.bincount(
             lines.to_index, half, len(buses)
         )
         loss /= np.where(self.served > 0, self.served, 1)
         self.demand, self.loss = self.demand + loss - self.loss, loss
-        return np.maximum(np.abs(solved.from_mva), np.abs(solved.to_mva))
+        ends = np.abs([solved.from_mva, solved.to_mva])
+        if lines.rated_in_amperes.any():
+            vm = np.abs(self.voltage)[[lines.from_index, lines.to_index]]
+            ends /= np.where(lines.rated_in_amperes & (vm > 0), vm, 1)
+        return ends.max(axis=0)
 
 
 def located(catalog, outages):
     """Elements as the plain models name them."""
-    return [(("bus", "line", "gen")[kind], row) for kind, row in map(catalog.locate, outages)]
+    return [(PREFIX_OF[kind], row) for kind, row in map(catalog.locate, outages)]

@@ -122,7 +122,7 @@ def test_powsybl_runs_every_single_outage_of_a_sample(reference, tmp_path, sampl
 def test_a_matpower_table_is_matlab_and_counts_merged_buses_as_the_file_does(tmp_path):
     case = case24_ieee_rts()
     case["branch"][0, 2:5] = 0  # joins buses 1 and 2
-    catalog = GridCatalog(read_case(case))
+    catalog = GridCatalog(read_case(case), everything=True)
     sets = [
         (AWKWARD_NAMES[3], catalog.find_all(["bus:2", "bus:9"])),
         ("]; x", catalog.find_all(["line:7", "gen:4"])),

@@ -124,7 +124,7 @@ def test_a_powsybl_list_of_identifiers(read):
         ("con", "BUS 21", "BUS 99", "line 6: case24_ieee_rts has no line:15-99:2"),
         ("con", "'2 '", "7", "line 6: line:15-21:7 names no circuit"),
         ("con", "UNIT 3", "UNIT 9", "line 7: bus:1 has no machine '9'. Its machines: 1 (gen:1), 2"),
-        ("con", "REMOVE UNIT 3", "REMOVE LOAD 1", "line 7: 'REMOVE LOAD 1 FROM BUS 1' is not supported"),
+        ("con", "REMOVE UNIT 3", "REMOVE FACTS 1", "line 7: 'REMOVE FACTS 1 FROM BUS 1' is not supported"),
         ("con", "FROM BUS 1\n", "FROM BUS 1 DISPATCH\nBUS 2 1.0\nEND\n", "line 7: 'REMOVE UNIT 3 FROM"),
         ("con", "FROM BUS 1\nEND", "FROM BUS 1", "line 5: the contingency has no END"),
         ("con", "TO BUS 21", "TO BUS 21 TO BUS 3", "line 6: case24_ieee_rts has no three-winding"),

@@ -11,12 +11,12 @@ import numpy as np
 
 from gridfall.api.any_model import Job, rank_nearby
 from gridfall.api.cautions import cautions
-from gridfall.api.choosing import chosen
+from gridfall.api.choosing import chosen, in_detail
 from gridfall.api.long_runs import checkpoint_warnings, long_run
 from gridfall.api.models import MODELS, model_of
 from gridfall.api.request import Request, Selected
 from gridfall.api.study import Case, File, Study, StudyOptions
-from gridfall.api.threats import Runs, SingleRuns, identifiers, labels, recurring, threat_of
+from gridfall.api.threats import Runs, SingleRuns, recurring, threat_of
 from gridfall.cascade.ac_model import AcModel
 from gridfall.cascade.dc_model import DcModel
 from gridfall.cascade.scenarios import Doubt, Scenarios
@@ -109,24 +109,25 @@ def assess(
     asked = (
         replace(work.request, kinds=work.kinds).shaping() | doubt._asdict() | {"k": k, "scenarios": scenarios}
     )
-    with long_run(work.run, study, scheduler, checkpoint, "assess", asked | {"check": "ac"}):
+    with long_run(work.run, work.study, scheduler, checkpoint, "assess", asked | {"check": "ac"}):
         return work.assessment()
 
 
 class _Work:
     def __init__(self, study: Study, k: int, request: Request, doubt: Doubt, scenarios: int | None) -> None:
-        self._study, self._doubt, self._count = study, doubt, scenarios
+        study, request, selecting = in_detail(study, request)
+        self.study, self._doubt, self._count = study, doubt, scenarios
         self._dc = cast("DcModel", model_of(study, "dc"))
         self.kinds, candidates, near, self.request, said = chosen(study, self._dc, request, k)
         self._goal = replace(request.goal(k, MW, candidates), top=max(request.top, _BREADTH), near=near)
         self._efforts = Efforts.of(self._dc, k)
-        self._warnings = list(said)
+        self._warnings = [*selecting, *said]
         self._others = {name: model for name in ("miir", "ac", "operator") if (model := self._other(name))}
         self.run = Run.observed(request.time_limit)
 
     def _other(self, name: str) -> Model | None:
         try:
-            return model_of(self._study.paper_view if MODELS[name].on_snapshot else self._study, name)
+            return model_of(self.study.paper_view if MODELS[name].on_snapshot else self.study, name)
         except GridfallError as error:
             self._warnings.append(f"There are no figures under {name}: {error}")
             return None
@@ -150,7 +151,7 @@ class _Work:
             for (outages, like), own in zip(groups.items(), runs, strict=True)
         )
         return Assessment(
-            case=self._study.name,
+            case=self.study.name,
             k=goal.k,
             kinds=self.kinds,
             total_mw=dc.total_mw,
@@ -165,13 +166,13 @@ class _Work:
             cautions=said,
             warnings=(*said, *dc.warnings, *self._warnings, *checkpoint_warnings(run)),
             _catalog=dc.catalog,
-            _page=partial(_page, self._study, runs),
+            _page=partial(_page, self.study, runs),
         )
 
     def _under_miir(self) -> Found:
         if "miir" not in self._others:
             return Found([], 0.0)
-        job = Job(self._study.paper_view, self._others["miir"], "search", self.run)
+        job = Job(self.study.paper_view, self._others["miir"], "search", self.run)
         return (MODELS["miir"].rank if self._goal.near is None else rank_nearby)(job, self._goal)
 
     def _searched(self, from_miir: Iterable[Outages]) -> Race:
@@ -195,10 +196,8 @@ class _Work:
             fresh.extend([outages], self._count or FEWEST, "MIIR's worst set", self.run)
             if not fresh.count(outages):
                 fresh.extend([outages], min(self._count or FEWEST, FEWEST // 4), "", Run())
-            catalog = self._dc.catalog
-            return MiirWorst(
-                identifiers(catalog, outages), labels(catalog, outages), damage.mw, fresh.mean_mw[outages]
-            )
+            described = self._dc.catalog.described(outages)
+            return MiirWorst(**described, miir_lost_mw=damage.mw, lost_mw=fresh.mean_mw[outages])
         return None
 
     def _beside(self, sets: list[Outages]) -> dict[Outages, dict[str, Damage]]:

@@ -72,5 +72,6 @@ def _alert(
     grow_sets(model, ledger, effort_us)
     for outages, damage in ledger.leaders(1):
         if damage.mw > threshold_mw:
-            return PhysicsAlert(tuple(map(catalog.identifier, outages)), damage.mw)
+            own = catalog.described(outages)
+            return PhysicsAlert(own["outages"], damage.mw, own["own_ids"], own["names"])
     return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -31,15 +31,45 @@ class Chosen(NamedTuple):
     warnings: tuple[str, ...]
 
 
+def in_detail(study: Study, request: Request) -> tuple[Study, Request, tuple[str, ...]]:
+    """A study whose models have all that may fail first; and as `with_identifiers`.
+
+    Without kinds, a selection that names a load, a switch or the like by itself adds that kind.
+    """
+    request, warnings = with_identifiers(study, request)
+    if study.grid is None or (request.kinds is None and request.among is None):
+        return study, request, warnings
+    names = cast("GridCatalog", study.names())
+    selected = names.find_all(request.among) if isinstance(request.among, tuple) else None
+    if request.kinds is None and selected is not None:
+        buses = set(selected)
+        alone = {
+            names.identifier(element).partition(":")[0]
+            for element in selected
+            if element >= names.first_device and buses.isdisjoint(names.buses_of(element))
+        }
+        request = replace(request, kinds=(*DEFAULT_KINDS, *alone)) if alone else request
+    further = [kind for kind in kind_names(request.kinds or DEFAULT_KINDS) if kind not in DEFAULT_KINDS]
+    if lacking := [kind for kind in further if not len(of_kinds(names, [kind]))]:
+        lack = f"{study.name} has no {' or '.join(lacking)} in service"
+        if len(lacking) == len(kind_names(request.kinds or DEFAULT_KINDS)):
+            raise InputError(f"{lack}; see --kinds.")
+        warnings += (f"{lack}.",)
+    elements = of_kinds(names, further)
+    if selected is not None:
+        elements = np.intersect1d(elements, selected)
+    return study.showing(names, elements.tolist()), request, warnings
+
+
 def chosen(study: Study, model: HasCatalog, request: Request, k: int) -> Chosen:
     catalog = model.catalog
     request, warnings = with_identifiers(study, request)
     kinds, candidates = candidates_of(study, model, request.kinds, 0)
     if isinstance(request.among, tuple):
-        selected = study.catalog.find_all(request.among)
-        candidates = np.intersect1d(candidates, selected)
+        selected = set(request.among)
+        candidates = candidates[[catalog.identifier(element) in selected for element in candidates.tolist()]]
         if not len(candidates):
-            held = dict.fromkeys(catalog.identifier(element).partition(":")[0] for element in selected)
+            held = dict.fromkeys(identifier.partition(":")[0] for identifier in request.among)
             raise InputError(
                 f"--among selects nothing of the kinds {', '.join(kinds)}, only {', '.join(held)}; "
                 "see --kinds."
@@ -59,8 +89,9 @@ def with_identifiers(study: Study, request: Request) -> tuple[Request, tuple[str
         return request, ()
     from gridfall.io.selections import select
 
-    found = select(request.among, study.catalog, encoding=study.encoding)
-    among = tuple(map(study.catalog.identifier, np.flatnonzero(found.mask).tolist()))
+    names = study.names()
+    found = select(request.among, names, encoding=study.encoding)
+    among = tuple(map(names.identifier, np.flatnonzero(found.mask).tolist()))
     return replace(request, among=among), found.warnings
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from gridfall.api.request import Selected
 from gridfall.api.simulation import identifiers_in
 from gridfall.api.study import File, Study
-from gridfall.catalog import Catalog
+from gridfall.catalog import Catalog, GridCatalog
 from gridfall.contingency import Entry
 from gridfall.errors import InputError
 from gridfall.io.lists import read_list
@@ -40,6 +40,21 @@ def given_entries(
     return kept, warnings + selected.warnings + (left,) * (len(kept) < len(entries))
 
 
+def with_entries(study: Study, entries: Sequence[Entry], names: Catalog) -> tuple[Study, Sequence[Entry]]:
+    """A study whose models can run the entries of `study.names()`, and the entries in their numbers."""
+    if not isinstance(names, GridCatalog):
+        return study, entries
+    used = {element for entry in entries for element in entry.outages}
+    study = study.showing(names, used)
+    if max(used, default=0) < names.first_device:
+        return study, entries
+    found = {element: study.catalog.find_each(names.identifier(element)) for element in used}
+    return study, [
+        entry._replace(outages=tuple(sorted({own for element in entry.outages for own in found[element]})))
+        for entry in entries
+    ]
+
+
 def _entries(
     contingencies: Contingencies, catalog: Catalog, encoding: str | None, subsystems: File | None
 ) -> Sequence[Entry]:
@@ -66,7 +81,7 @@ def _entries(
 def _entry(name: str, given: Given, place: int, catalog: Catalog) -> Entry:
     if isinstance(given, ScreenedContingency):
         name = name or given.name
-    identifiers = identifiers_in(given)
+    identifiers = identifiers_in(given, catalog)
     draft = Draft(name or " ".join(identifiers), place, catalog)
     for identifier in identifiers:
         draft.add(identifier)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, cast
 if TYPE_CHECKING:
     from gridfall.api.any_model import Job
     from gridfall.api.study import Study
+    from gridfall.cascade.ac_model import AcModel
     from gridfall.cascade.model import PowerFlowModel
     from gridfall.contingency import Outages
     from gridfall.model import Model
@@ -32,6 +33,17 @@ def ac_rules(study: Study) -> int:
     from gridfall.cascade.ac_model import revision
 
     return revision(study.need_grid("The ac model"))
+
+
+def ac_findings_rules(model: Model) -> int:
+    """The second finds a voltage that gets worse beyond its limit."""
+    return 2 if cast("AcModel", model).starts_outside_limits else 1
+
+
+def rating(model: Model, element: int, limit_mw: float) -> float:
+    flows = cast("PowerFlowModel", model)
+    line = element - flows.catalog.first_line
+    return float(flows.limits.rating_mw[line]) if flows.limits.violated[line] else limit_mw
 
 
 def rank(job: Job, goal: Goal) -> Found:

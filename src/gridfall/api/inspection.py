@@ -11,7 +11,8 @@ from gridfall.api.study import Case, Study, StudyOptions
 from gridfall.arrays import Bools, Floats
 from gridfall.catalog import Kind
 from gridfall.miir.build import line_limits, rating_warnings
-from gridfall.network import Network, Relations
+from gridfall.network import Relations
+from gridfall.powerflow.limits import loads_on_ratings_mva, ratings_mw
 from gridfall.results.inspection import Inspection, Loading
 from gridfall.settings import OVERLOAD_MW, whole_number
 
@@ -23,7 +24,7 @@ def inspect(case: Case | Study, *, top: int = 10, **options: Unpack[StudyOptions
     relations = study.relations
     catalog = relations.catalog
     is_bus, is_line, is_unit = (
-        catalog.exists & (catalog.kind == k) for k in (Kind.BUS, Kind.LINE, Kind.GENERATOR)
+        catalog.exists & (catalog.named_kind == k) for k in (Kind.BUS, Kind.LINE, Kind.GENERATOR)
     )
     counted = Inspection(
         case=study.name,
@@ -43,31 +44,49 @@ def inspect(case: Case | Study, *, top: int = 10, **options: Unpack[StudyOptions
 
     given, running = study.given_network, study.network
     limits = line_limits(given, study.settings)
-    violated = limits.violated | (is_unit & (given.power_mw > given.limit_mw + OVERLOAD_MW))
+    size, rating = _against_ratings(study)
+    violated = (is_line | is_unit) & (size > rating + OVERLOAD_MW)
     reserve_mw = float((running.limit_mw - running.power_mw)[is_unit].sum())
     return replace(
         counted,
         total_mw=float(given.load_mw.sum()),
         unrated_lines=tuple(map(catalog.identifier, np.flatnonzero(limits.unrated).tolist())),
-        violations=most_loaded(given, given.limit_mw, violated, len(catalog)),
-        near_limit=most_loaded(given, running.limit_mw, is_line & ~violated, top),
-        generators_near_limit=most_loaded(given, running.limit_mw, is_unit & ~violated, top),
+        violations=most_loaded(study, violated, len(catalog)),
+        near_limit=most_loaded(study, is_line & ~violated, top),
+        generators_near_limit=most_loaded(study, is_unit & ~violated, top),
         reserve_mw=reserve_mw if np.isfinite(reserve_mw) else None,
         circulating_mw=round(float((given.flow_mw - running.flow_mw).max(initial=0.0)), 3),
         warnings=given.warnings + rating_warnings(given, study.settings),
     )
 
 
-def most_loaded(network: Network, limit_mw: Floats, among: Bools, count: int) -> tuple[Loading, ...]:
-    elements = np.flatnonzero(among & np.isfinite(limit_mw) & (network.power_mw > OVERLOAD_MW))
-    power_mw, limit_mw = network.power_mw[elements], limit_mw[elements]
-    loading = np.divide(power_mw, limit_mw, out=np.full(len(elements), np.inf), where=limit_mw > 0)
-    catalog = network.catalog
+def _against_ratings(study: Study) -> tuple[Floats, Floats]:
+    """For each line and generator: what meets its rating, and that rating or else the assumed limit."""
+    given, assumed = study.given_network, study.settings.assume_rating
+    size, rating, is_line = np.abs(given.power_mw), given.limit_mw.copy(), given.catalog.kind == Kind.LINE
+    if study.grid is not None:
+        size[is_line] = loads_on_ratings_mva(study.snapshot)
+        rating[is_line] = ratings_mw(study.snapshot.grid, study.settings)
+    return size, np.where(is_line & np.isinf(rating), assumed * size, rating) if assumed else rating
+
+
+def most_loaded(study: Study, among: Bools, count: int) -> tuple[Loading, ...]:
+    given, (size, rating) = study.given_network, _against_ratings(study)
+    catalog, power_mw = given.catalog, np.abs(given.power_mw)
+    limit_mw = np.where(np.isfinite(given.limit_mw), given.limit_mw, study.network.limit_mw)
+    elements = np.flatnonzero(among & np.isfinite(rating) & (size > OVERLOAD_MW))
+    loading = np.divide(size, rating, out=np.full(len(size), np.inf), where=rating > 0)
+    order = np.lexsort((-power_mw[elements], -loading[elements].round(9)))
+
+    def of_line(values: Floats, element: int) -> float | None:
+        return float(values[element]) if catalog.kind[element] == Kind.LINE else None
+
     return tuple(
         Loading(
-            catalog.identifier(elements[i]),
-            catalog.label(elements[i]),
-            *(float(values[i]) for values in (power_mw, limit_mw, loading)),
+            *(catalog.identifier(e), catalog.label(e)),
+            *(float(power_mw[e]), float(limit_mw[e]), float(loading[e])),
+            *(of_line(size, e), of_line(rating, e)),
+            *catalog.own(e),
         )
-        for i in np.lexsort((-power_mw, -loading.round(9)))[:count]
+        for e in elements[order[:count]].tolist()
     )

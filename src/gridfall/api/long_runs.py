@@ -35,14 +35,17 @@ def long_run(
             from gridfall.execution.checkpoint import Checkpoint
 
             data = {"grid": study.case} | {name.replace("_", " "): value for name, value in inputs.items()}
-            used = filter(None, (model_name(study, options["model"]), options.get("check")))
+            used = list(filter(None, (model_name(study, options["model"]), options.get("check"))))
+            rules = {name: MODELS[name].rules(study) for name in used} | _revised(command, options)
+            if command == "screen":
+                rules |= {f"{name} findings": MODELS[name].findings_rules(study) for name in used}
             run.checkpoint = Checkpoint(
                 checkpoint,
                 command,
                 data,
                 {**options, **asdict(study.settings)},
                 defaults=asdict(Request()) | asdict(Settings()),
-                rules={name: MODELS[name].rules(study) for name in used} | _revised(command, options),
+                rules=rules,
             )
         if scheduler is not None:
             if find_spec("distributed") is None:

@@ -39,6 +39,10 @@ class ModelEntry:
     simulate: Callable[[Job, Outages, int], Cascade] = any_model.simulate
     findings: Callable[[Model, Sequence[Outages], int], list[list[Finding]]] = any_model.findings
     """For `screen`."""
+    findings_rules: Callable[[Study], int] = lambda study: 1
+    """As `rules`, for a change that can alter only the findings."""
+    rating: Callable[[Model, int, float], float] = lambda model, element, limit_mw: limit_mw
+    """The file's own rating of an overloaded element that runs with that limit."""
     block_elements: float = 1e5
     """The contingencies in a block of `screen`, multiplied by the number of elements in the case."""
     sweeps: bool = False
@@ -58,6 +62,7 @@ MODELS: Final = {
         rank=paper_models.rank_miir,
         simulate=paper_models.simulate_miir,
         findings=paper_models.miir_findings,
+        rating=paper_models.miir_rating,
         block_elements=2e5,
     ),
     "logic": ModelEntry(
@@ -74,6 +79,7 @@ MODELS: Final = {
         methods=("search", "greedy", "exact"),
         rank=flow_models.rank,
         findings=flow_models.findings,
+        rating=flow_models.rating,
         block_elements=1e6,
         sweeps=True,
         is_check=True,
@@ -84,6 +90,8 @@ MODELS: Final = {
         methods=("search", "greedy", "exact"),
         rank=flow_models.rank,
         findings=flow_models.findings,
+        findings_rules=lambda study: flow_models.ac_findings_rules(model_of(study, "ac")),
+        rating=flow_models.rating,
         sweeps=True,
         is_check=True,
         refines=("dc",),

@@ -76,6 +76,10 @@ def simulate_miir(job: Job, outages: Outages, objective: int) -> Cascade:
     return miir.simulate(outages, objective)
 
 
+def miir_rating(model: Model, element: int, limit_mw: float) -> float:
+    return min(float(cast("MiirModel", model).rating_mw[element]), limit_mw)
+
+
 def miir_findings(model: Model, sets: Sequence[Outages], objective: int) -> list[list[Finding]]:
     return [_miir_findings(cast("MiirModel", model), outages, objective) for outages in sets]
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from gridfall.api.any_model import Job, rank_nearby
-from gridfall.api.choosing import chosen
+from gridfall.api.choosing import chosen, in_detail
 from gridfall.api.long_runs import long_run, long_run_warnings
 from gridfall.api.models import MODELS, is_checked, model_of, need_method, objective_of
 from gridfall.api.request import RankOptions, Request, split, takes
@@ -55,6 +55,7 @@ def ranked(
     scheduler: Any = None,
     checkpoint: File | None = None,
 ) -> Ranking:
+    study, request, selecting = in_detail(study, request)
     model = model_of(study, request.model)
     entry = MODELS[model.name]
     kinds, candidates, near, request, said = chosen(study, model, request, k)
@@ -74,7 +75,7 @@ def ranked(
     with long_run(run, study, scheduler, checkpoint, "rank", asked | {"k": k, "kinds": kinds}):
         job = Job(study, model, request.method, run, write_model)
         found = entry.rank(job, goal) if near is None else rank_nearby(job, goal)
-    found = found._replace(warnings=said + found.warnings)
+    found = found._replace(warnings=selecting + said + found.warnings)
     ranking = _ranking(study, model, goal, found, request.method, kinds, run)
     if not has_check:
         return ranking
@@ -103,8 +104,7 @@ def _ranking(
     bound = best if proven else found.upper_bound
     contingencies = tuple(
         Contingency(
-            outages=tuple(map(catalog.identifier, outages)),
-            labels=tuple(map(catalog.label, outages)),
+            **catalog.described(outages),
             failed_entities=damage.entities,
             lost_mw=damage.mw,
             proven_worst=bool(min(damage.upper_bound, bound) <= damage[objective]) and not damage.is_estimate,
@@ -156,6 +156,6 @@ def _involved(model: Model, sets: list[Outages], objective: int) -> tuple[Involv
     shown = list(dict(leading))[:_INVOLVED]
     catalog = model.catalog
     return tuple(
-        Involvement(catalog.identifier(e), catalog.label(e), as_outage[e], in_cascade[e])
+        Involvement(catalog.identifier(e), catalog.label(e), as_outage[e], in_cascade[e], *catalog.own(e))
         for e in sorted(shown, key=lambda e: (-total[e], -as_outage[e]))
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Final, Unpack, cast
@@ -11,7 +11,7 @@ import numpy as np
 
 from gridfall.api.choosing import chosen
 from gridfall.api.correcting import corrective
-from gridfall.api.entries import Contingencies, given_entries
+from gridfall.api.entries import Contingencies, given_entries, with_entries
 from gridfall.api.models import model_of
 from gridfall.api.plan_checks import Trial
 from gridfall.api.preventing import preventive
@@ -20,7 +20,7 @@ from gridfall.api.simulation import identifiers_in
 from gridfall.api.study import Case, File, Study, StudyOptions
 from gridfall.api.written_cases import write_grid
 from gridfall.cascade.dc_model import DcModel
-from gridfall.contingency import Outages
+from gridfall.contingency import Entry, Outages
 from gridfall.errors import InputError
 from gridfall.execution.run import Run
 from gridfall.io.case_text import check_case_file
@@ -65,17 +65,25 @@ def remedy(
     k, margin = whole_number("k", k, at_least=1), number("margin", margin, at_least=0, at_most=0.5)
     request = Request(kinds="line", among=among, within=within, time_limit=time_limit)
     trial = Trial.of(scenarios, rating_spread, load_spread, seed)._replace(under_ac=bool(ac_check))
-    failing = [] if fail is None else identifiers_in(fail)
-    _check_job(failing, secure, contingencies is not None, k, request)
     if write_case is not None:
         check_case_file(write_case, (case, contingencies, among))
     study = Study.of(case, options)
     study.need_grid("remedy")
-    model, said = cast("DcModel", model_of(study, "dc")), tuple[str, ...]()
+    failing = [] if fail is None else identifiers_in(fail, study.names())
+    _check_job(failing, secure, contingencies is not None, k, request)
+    study, failing = study.with_outages(failing)
+    entries, said = None, tuple[str, ...]()
+    if contingencies is not None:
+        names = study.names(ties=False)
+        entries, said = given_entries(study, contingencies, names, request.among)
+        study, entries = with_entries(study, entries, names)
+    model = cast("DcModel", model_of(study, "dc"))
     if secure:
         sets = [model.catalog.find_all(failing)]
         if not failing:
-            sets, said = _covered(study, model, contingencies, k, request)
+            sets, said = (
+                (_listed(entries, said), said) if entries is not None else _covered(study, model, k, request)
+            )
         result, grid, cascades = preventive(model, sets, margin, trial, Run.observed(request.time_limit))
     else:
         outages, run = model.catalog.find_all(failing), Run.observed(request.time_limit)
@@ -102,16 +110,15 @@ def _check_job(failing: list[str], secure: bool, has_list: bool, k: int, request
         raise InputError("--within chooses among pairs; add -k 2.")
 
 
-def _covered(
-    study: Study, model: DcModel, contingencies: Contingencies | None, k: int, request: Request
-) -> tuple[list[Outages], tuple[str, ...]]:
-    if contingencies is not None:
-        entries, said = given_entries(study, contingencies, model.catalog, request.among)
-        if not (sets := list(dict.fromkeys(e.outages for e in entries if e.outages and not e.problem))):
-            raise InputError(f"no contingency of the list can run. {' '.join(said)}".strip())
-        return sets, said
+def _listed(entries: Sequence[Entry], said: tuple[str, ...]) -> list[Outages]:
+    if not (sets := list(dict.fromkeys(e.outages for e in entries if e.outages and not e.problem))):
+        raise InputError(f"no contingency of the list can run. {' '.join(said)}".strip())
+    return sets
+
+
+def _covered(study: Study, model: DcModel, k: int, request: Request) -> tuple[list[Outages], tuple[str, ...]]:
     _, lines, near, _, said = chosen(study, model, request, k)
-    sets = [(line,) for line in lines.tolist()]
+    sets: list[Outages] = [(line,) for line in lines.tolist()]
     if k > 1:
         count = len(lines) ** 2 if near is None else int(near.most_grown(lines[:, None]).sum())
         if count > 2 * _MOST_PAIRS:

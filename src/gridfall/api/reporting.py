@@ -12,6 +12,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Final, Unpack
 
+from gridfall.api.choosing import in_detail
 from gridfall.api.inspection import inspect
 from gridfall.api.models import MODELS, model_of
 from gridfall.api.ranking import check_model_file, ranked
@@ -56,6 +57,7 @@ def report(
     files = _files({"case": case, **options})
     if Path(path).is_file() and any(file.samefile(path) for file in files.values()):
         raise InputError("the report would replace this input; name another file.", file=path)
+    study = in_detail(study, request)[0]
     ranking = ranked(study, k, request, write_model, scheduler, checkpoint)
     listed = model_of(study, ranking.model)
     paper = study if MODELS[listed.name].on_snapshot else study.paper_view
@@ -132,8 +134,7 @@ def _alert(study: Study, ranking: Ranking) -> Row | None:
     elements = model.catalog.find_all(ranking.physics_alert.outages)
     cascade = model.simulate(elements, OBJECTIVES.index(ranking.objective))
     contingency = Contingency(
-        outages=cascade.outages,
-        labels=tuple(map(model.catalog.label, elements)),
+        **model.catalog.described(elements),
         failed_entities=cascade.failed_entities,
         lost_mw=cascade.lost_mw,
         proven_worst=cascade.proven_worst,

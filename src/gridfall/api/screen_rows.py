@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Final, cast
+from typing import TYPE_CHECKING, Final, cast
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from gridfall.arrays import Floats
 from gridfall.catalog import GridCatalog
 from gridfall.contingency import Entry, Outages, as_outages, as_rows
 from gridfall.model import MW, MW_TOLERANCE, Model, everything
-from gridfall.results.cascade import VoltageViolation
 from gridfall.results.ranking import Check
 from gridfall.results.screening import STATUSES, Overload, ScreenedContingency
 from gridfall.security.findings import (
@@ -24,6 +23,9 @@ from gridfall.security.findings import (
     TRIPPED,
     VOLTAGE,
 )
+
+if TYPE_CHECKING:
+    from gridfall.cascade.ac_model import AcModel
 
 _LARGEST_BLOCK: Final = 128
 _CHECKED: Final = -1
@@ -57,7 +59,9 @@ class ScreenSweep:
         findings = self._findings(self._model, sets, self._objective)
         if self._checker is not None:
             rows, catalog = as_rows(sets), cast("GridCatalog", self._checker.catalog)
-            rows[rows >= catalog.first_tie] -= catalog.first_tie - catalog.first_generator
+            rows[(rows >= catalog.first_tie) & (rows < catalog.first_device)] -= (
+                catalog.first_tie - catalog.first_generator
+            )
             checks = self._check(self._checker, list(map(as_outages, rows)), MW)
             for own, tagged in zip(findings, map(_by_tag, checks), strict=True):
                 own.append((_CHECKED, tagged[DAMAGE][0][1], STATUSES.index(_status(tagged)) + 1, 0))
@@ -84,6 +88,20 @@ def _status(tagged: dict[float, list[list[float]]]) -> str:
     return next((status for status, found in applies.items() if found), "secure")
 
 
+def _overload(model: Model, element: int, flow_mw: float, limit_mw: float) -> Overload:
+    catalog, rating_mva = model.catalog, MODELS[model.name].rating(model, element, limit_mw)
+    loading = flow_mw / max(rating_mva, MW_TOLERANCE)
+    return Overload(
+        catalog.identifier(element),
+        catalog.label(element),
+        flow_mw,
+        limit_mw,
+        rating_mva,
+        loading,
+        *catalog.own(element),
+    )
+
+
 def screened(
     entry: Entry, findings: list[list[float]], model: Model, objective: int, check: str
 ) -> ScreenedContingency:
@@ -91,17 +109,14 @@ def screened(
     row = ScreenedContingency(
         name=entry.name,
         status="not_run" if entry.problem is None else "invalid",
-        outages=tuple(map(catalog.identifier, entry.outages)),
-        labels=tuple(map(catalog.label, entry.outages)),
+        **catalog.described(entry.outages),
         message=entry.problem or entry.note,
     )
     if not findings:
         return row
     tagged = _by_tag(findings)
 
-    def described(tag: int) -> list[tuple[str, str, float, float]]:
-        return [(catalog.identifier(int(e)), catalog.label(int(e)), a, b) for e, a, b in tagged[tag]]
-
+    tripped = catalog.described([int(element) for element, _, _ in tagged[TRIPPED]])
     entities, lost_mw, bound = damage = tagged[DAMAGE][0]
     notes = [
         f"The AC power flow did not converge until {mw:,.1f} MW was shed; the figures are estimates."
@@ -109,7 +124,7 @@ def screened(
         else "An AC power flow had no sound solution; the figures are estimates."
         for mw, _, _ in tagged[COLLAPSED]
     ]
-    overloads = sorted(described(OVERLOADED), key=lambda line: -line[2] / max(line[3], MW_TOLERANCE))
+    overloads = [_overload(model, int(element), *values) for element, *values in tagged[OVERLOADED]]
     status, is_estimate, beside, disagrees = _status(tagged), bool(tagged[COLLAPSED]), None, False
     for check_mw, place, _ in tagged[_CHECKED]:
         unknown = "secure" if check_mw <= MW_TOLERANCE else "diverged" if check == "ac" else "load_lost"
@@ -129,8 +144,12 @@ def screened(
         proven_worst=bound <= damage[objective] and not is_estimate,
         upper_bound=bound if objective == MW else round(bound),
         check=beside,
-        overloads=tuple(Overload(*line) for line in overloads),
-        cascade=tuple(catalog.identifier(int(element)) for element, _, _ in tagged[TRIPPED]),
-        voltage_violations=tuple(VoltageViolation(*bus) for bus in described(VOLTAGE)),
+        overloads=tuple(sorted(overloads, key=lambda line: -line.loading)),
+        cascade=tripped["outages"],
+        cascade_own_ids=tripped["own_ids"],
+        cascade_names=tripped["names"],
+        voltage_violations=tuple(
+            cast("AcModel", model).voltage_violation(int(bus), *values) for bus, *values in tagged[VOLTAGE]
+        ),
         message=" ".join(filter(None, (entry.note, *notes))) or None,
     )

@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, Unpack
 
-from gridfall.api.choosing import chosen
-from gridfall.api.entries import Contingencies, given_entries
+from gridfall.api.choosing import chosen, in_detail
+from gridfall.api.entries import Contingencies, given_entries, with_entries
 from gridfall.api.long_runs import checkpoint_warnings, long_run
-from gridfall.api.models import is_checked, model_of, objective_of
+from gridfall.api.models import MODELS, is_checked, model_name, model_of, objective_of
 from gridfall.api.request import ScreenOptions, Selected, split, takes
 from gridfall.api.saturation import saturation_warnings
 from gridfall.api.screen_rows import ScreenSweep, screened
@@ -41,16 +41,20 @@ def screen(
     """
     request, rest = split(options, ScreenOptions)
     study, kinds, check = Study.of(case, rest), request.kinds, request.check
+    entries: Sequence[Entry]
+    if contingencies is None:
+        study, request, said = in_detail(study, request)
+    elif kinds is None:
+        names = study.names(ties=MODELS[model_name(study, request.model)].on_snapshot)
+        entries, said = given_entries(study, contingencies, names, request.among)
+        study, entries = with_entries(study, entries, names)
+    else:
+        raise InputError("--kinds chooses among the single outages; with a list, drop it.")
     cascades = model_of(study, request.model)
     measure, catalog = objective_of(study, cascades, request.objective), cascades.catalog
     if contingencies is None:
-        singles = chosen(study, cascades, request, 0)
-        entries: Sequence[Entry] = [Entry(catalog.identifier(e), (e,)) for e in singles.candidates.tolist()]
-        said = singles.warnings
-    elif kinds is None:
-        entries, said = given_entries(study, contingencies, catalog, request.among)
-    else:
-        raise InputError("--kinds chooses among the single outages; with a list, drop it.")
+        singles = chosen(study, cascades, request, 0).candidates.tolist()
+        entries = [Entry(catalog.identifier(element), (element,)) for element in singles]
     monitored = None if monitor is None else select(monitor, catalog, encoding=study.encoding)
     checker, warnings = _checker(study, cascades, check)
     warnings += monitored.warnings if monitored else ()

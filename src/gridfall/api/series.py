@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias, Unpack
 
-from gridfall.api.choosing import with_identifiers
+from gridfall.api.choosing import in_detail, with_identifiers
 from gridfall.api.long_runs import checkpoint_warnings, long_run
 from gridfall.api.models import is_checked, model_of
 from gridfall.api.operating_points import Loads, Point, PointSweep, load_points, recorded_points
@@ -59,7 +59,7 @@ def rank_series(
         answers = dict(sorted((place, json.loads(answer)) for place, answer in run.sweep(sweep)))
     series = _series(study.name, k, request, points, answers, run.stopped)
     series = replace(series, warnings=warnings + said + series.warnings + checkpoint_warnings(run))
-    return _checked(series, study, points, check) if is_checked(study, series.model, check) else series
+    return _checked(series, study, points, request) if is_checked(study, series.model, check) else series
 
 
 def _points(
@@ -128,6 +128,8 @@ def _row(time: str, answer: dict[str, Any] | None, shared: list[str]) -> Operati
         status="ranked",
         total_mw=answer["total_mw"],
         outages=tuple(worst["outages"]),
+        own_ids=tuple(worst.get("own_ids", ())),
+        names=tuple(worst.get("names", ())),
         failed_entities=worst["failed_entities"],
         lost_mw=worst["lost_mw"],
         is_estimate=worst.get("is_estimate", False),
@@ -182,14 +184,16 @@ def _own_warnings(rows: Sequence[OperatingPoint]) -> Iterator[str]:
         yield f"Warnings not shown here: {len(times_of) - _MOST_WARNINGS:,}. In JSON, each point has its own."
 
 
-def _checked(series: Series, study: Study, points: Sequence[Point], check: str) -> Series:
+def _checked(series: Series, study: Study, points: Sequence[Point], request: Request) -> Series:
     """Each peak under the power flow cascade, at its own time."""
     grid, peaks, warnings = study.given_grid("A check"), list(series), []
+    check = request.check
     for point in points:
         if not (places := [place for place, peak in enumerate(peaks) if peak.time == point.time]):
             continue
         try:
-            model = model_of(point.study(grid, study.settings), check)
+            own = in_detail(point.study(grid, study.settings), request)[0]
+            model = model_of(own, check)
         except PowerFlowError as error:
             warnings.append(f"At {point.time} there is no {check} check: {error}")
             continue

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Unpack
@@ -13,6 +12,7 @@ from gridfall.api.ranking import check_model_file
 from gridfall.api.request import SimulateOptions, split, takes
 from gridfall.api.saturation import saturation_warnings
 from gridfall.api.study import Case, File, Study
+from gridfall.catalog import Catalog
 from gridfall.execution.run import Run
 from gridfall.results.cascade import Cascade
 from gridfall.results.ranking import Contingency
@@ -35,9 +35,10 @@ def simulate(
     request, rest = split(options, SimulateOptions)
     check_model_file(request, write_model)
     study = Study.of(case, rest)
+    study, identifiers = study.with_outages(identifiers_in(outages, study.names()))
     model = model_of(study, request.model)
     objective = objective_of(study, model, request.objective)
-    elements = model.catalog.find_all(identifiers_in(outages))
+    elements = model.catalog.find_all(identifiers)
     need_method(model, request.method)
 
     run = Run.observed(request.seconds) if request.method != "search" else Run()
@@ -53,9 +54,9 @@ def _plot(cascade: Cascade, path: File | None) -> object:
     return plot(cascade, path)
 
 
-def identifiers_in(given: object) -> list[str]:
+def identifiers_in(given: object, catalog: Catalog) -> list[str]:
     """Of a row of a result, a sequence, or one text with commas or spaces."""
     outages = getattr(given, "outages", given)
     if isinstance(outages, str) or not isinstance(outages, Iterable):
-        return re.findall(r"[^,\s]+", str(outages))
+        return catalog.split(str(outages))
     return [str(identifier) for identifier in outages]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
@@ -49,6 +49,14 @@ def load(source: File | Mapping[str, Any], *, encoding: str | None = None) -> Gr
     return read_case(source, encoding)
 
 
+def _energised(grid: Grid) -> Grid:
+    if not (len(grid.dc_links) or grid.generators.follows_grid.any()):
+        return grid
+    from gridfall.powerflow.islands import energised
+
+    return energised(grid)
+
+
 class Study:
     def __init__(self, case: Case, settings: Settings | None = None, encoding: str | None = None) -> None:
         self.encoding = encoding
@@ -61,6 +69,8 @@ class Study:
         """Before anything is opened."""
         if self.settings.open:
             self.case = self._opened()
+        if isinstance(self.case, Grid):
+            self.case = _energised(self.case)
         held = self.case.grid if isinstance(self.case, Snapshot) else self.case
         self.name = held.name
         self.grid = held if isinstance(held, Grid) else None
@@ -117,6 +127,33 @@ class Study:
             return self.case.catalog
         return GridCatalog(self.need_grid("A catalog"))
 
+    def names(self, *, ties: bool = True) -> Catalog:
+        """All that a user can name, for reading outages and selections. No model runs on it."""
+        return self.catalog if self.grid is None else GridCatalog(self.grid, ties=ties, everything=True)
+
+    def showing(self, names: Catalog, elements: Iterable[int]) -> Study:
+        """A study whose models have those elements of `names`. Find them there by their identifiers."""
+        from gridfall.io.grids.detail import detailed
+
+        if not isinstance(names, GridCatalog) or (grid := detailed(names, elements)) is self.grid:
+            return self
+        case: Grid | Snapshot = grid
+        if isinstance(self.case, Snapshot) and len(grid.buses) == len(self.case.grid.buses):
+            case = replace(self.case, grid=grid)
+        elif isinstance(
+            self.case, Snapshot
+        ):  # Nothing is measured inside a merged bus, so it is solved again.
+            case = replace(grid, warnings=self.warnings)
+        other = Study(case, replace(self.settings, open=()), self.encoding)
+        other.settings, other.as_given = self.settings, self.as_given
+        return other
+
+    def with_outages(self, identifiers: Iterable[str]) -> tuple[Study, list[str]]:
+        """A study whose models have those elements, and Gridfall's own identifiers for them."""
+        names = self.names()
+        elements = names.simplest(names.find_all(identifiers))
+        return self.showing(names, elements), list(map(names.identifier, elements))
+
     @cached_property
     def snapshot(self) -> Snapshot:
         if isinstance(self.case, Snapshot):
@@ -167,7 +204,7 @@ class Study:
         from gridfall.miir.model import MiirModel
 
         warnings = rating_warnings(self.given_network, self.settings)
-        return MiirModel(self.logic, self.network, self.settings, warnings)
+        return MiirModel(self.logic, self.network, self.settings, warnings, self.given_network.limit_mw)
 
     @cached_property
     def paper_view(self) -> Study:

@@ -66,8 +66,7 @@ def threat_of(
         why = f"the case itself loses {own_mw} MW, but in {share:.0%} of the scenarios {why}"
     low_mw, high_mw = np.percentile(lost_mw, (10, 90)).tolist()
     return Threat(
-        outages=identifiers(model.catalog, outages),
-        labels=labels(model.catalog, outages),
+        **model.catalog.described(outages),
         lost_mw=mean_mw,
         low_mw=low_mw,
         high_mw=high_mw,
@@ -80,12 +79,13 @@ def threat_of(
         miir_lost_mw=beside["miir"].mw if "miir" in beside else None,
         operator_lost_mw=beside["operator"].mw if "operator" in beside else None,
         first_trips=tuple(event.entity for event in trips[:_FIRST_TRIPS]),
+        first_trip_own_ids=tuple(event.own_id for event in trips[:_FIRST_TRIPS]),
+        first_trip_names=tuple(event.name for event in trips[:_FIRST_TRIPS]),
         first_trip_s=trips[0].time_s if trips else None,
         causes=tuple(cause for _, cause, _ in sorted(reasons, reverse=True)),
         why=f"{why[:1].upper()}{why[1:]}.",
         similar=tuple(
-            Similar(identifiers(model.catalog, other), labels(model.catalog, other), fresh.mean_mw[other])
-            for other in like
+            Similar(**model.catalog.described(other), lost_mw=fresh.mean_mw[other]) for other in like
         ),
     )
 
@@ -122,7 +122,14 @@ def recurring(threats: Sequence[Threat], catalog: Catalog) -> tuple[Recurring, .
     as_outage = Counter(element for outages in sets for element in outages)
     in_cascade = Counter(element for threat in threats for element in threat.first_trips)
     return tuple(
-        Recurring(element, catalog.label(catalog.find(element)), as_outage[element], in_cascade[element])
-        for element, count in (as_outage + in_cascade).most_common(_RECURRING)
+        Recurring(
+            identifier,
+            catalog.label(element),
+            as_outage[identifier],
+            in_cascade[identifier],
+            *catalog.own(element),
+        )
+        for identifier, count in (as_outage + in_cascade).most_common(_RECURRING)
         if count > 1
+        for element in catalog.find_each(identifier)
     )

@@ -9,10 +9,8 @@ from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Final, Unpack
 
-import numpy as np
-
 from gridfall.api.check import checked
-from gridfall.api.choosing import with_identifiers
+from gridfall.api.choosing import in_detail, with_identifiers
 from gridfall.api.inspection import most_loaded
 from gridfall.api.models import is_checked
 from gridfall.api.ranking import ranked
@@ -126,6 +124,7 @@ def _ranking(study: Study, k: int, request: Request) -> Ranking:
     check = request.check
     if request.method != "greedy" or check == "none":
         return ranked(study, k, request)
+    study = in_detail(study, request)[0]
     ranking = ranked(study, k, replace(request, check="none"))
     if not is_checked(study, ranking.model, check):
         return ranking
@@ -133,9 +132,8 @@ def _ranking(study: Study, k: int, request: Request) -> Ranking:
 
 
 def _near_limit(study: Study) -> tuple[Loading, ...]:
-    given = study.given_network
-    limit_mw = np.where(np.isfinite(given.limit_mw), given.limit_mw, study.network.limit_mw)
-    return most_loaded(given, limit_mw, given.catalog.exists & (given.catalog.kind == Kind.LINE), _NEAR_LIMIT)
+    catalog = study.given_network.catalog
+    return most_loaded(study, catalog.exists & (catalog.named_kind == Kind.LINE), _NEAR_LIMIT)
 
 
 class SimulatedPmus:
@@ -156,9 +154,9 @@ class SimulatedPmus:
         open: str | Iterable[str] = (),
         encoding: str | None = None,
     ) -> None:
-        tripped = tuple(trip.replace(",", " ").split() if isinstance(trip, str) else trip)
-        scenario = Scenario(rate, coverage, noise, drift, tripped, trip_at, breakers, seed)
         study = Study.of(case, {"open": open, "encoding": encoding})
+        tripped = tuple(study.catalog.split(trip) if isinstance(trip, str) else trip)
+        scenario = Scenario(rate, coverage, noise, drift, tripped, trip_at, breakers, seed)
         self._simulator = Simulator(study.need_grid("Simulating PMUs"), scenario)
 
     def write_csv(self, path: File, seconds: float = 10.0) -> None:

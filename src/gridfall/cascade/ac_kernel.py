@@ -6,8 +6,10 @@ import math
 from typing import Final, NamedTuple
 
 from gridfall.arrays import Bools, Complexes, Floats, Ints
+from gridfall.cascade.ac_devices import AcDevices, follow_devices
 from gridfall.cascade.balance import rebalance_islands, scale_demand
-from gridfall.cascade.failures import apply_outages, darken, reset
+from gridfall.cascade.devices import MOST_DROOP_STEPS, follow_droop, run_back_links
+from gridfall.cascade.failures import apply_outages, darken, next_marked, reset
 from gridfall.cascade.relays import close_step, trip_next
 from gridfall.cascade.state import COLLAPSE, COLLAPSE_MW, LOST_MW, OPERATIONS, UNSOLVED, State, System
 from gridfall.jit import helper, kernel
@@ -19,7 +21,10 @@ _REACTIVE_TOLERANCE_PU: Final = 1e-7
 
 
 class AcSystem(NamedTuple):
-    """What the AC flow needs beyond a `System`. Buses are in the kernels' order."""
+    """What the AC flow needs beyond a `System`. Buses are in the kernels' order.
+
+    Devices that stop change `demand_pu`, `regulator_pu` and the circuit's shunts: see `for_one_thread`.
+    """
 
     circuit: Circuit
     base_mva: float
@@ -40,6 +45,13 @@ class AcSystem(NamedTuple):
     intact_loss_mw: Floats
     iteration_operations: float
     """Per bus."""
+    external: Bools
+    """Of each unit: an external grid at a slack bus. All such of an island keep their angles."""
+    by_current: Bools
+    """Of each line: its limit is in amperes."""
+    end_factor: Floats
+    """By line and side: its limit there over its rating."""
+    devices: AcDevices
 
 
 class AcState(NamedTuple):
@@ -52,6 +64,14 @@ class AcState(NamedTuple):
     min_pu: Floats
     """Scratch: the reactive limits of each bus, net of its demand."""
     max_pu: Floats
+
+
+def for_one_thread(ac: AcSystem) -> AcSystem:
+    """With its own copy of what `follow_devices` writes, if there are any."""
+    if not len(ac.devices.drawn_pu):
+        return ac
+    circuit = ac.circuit._replace(shunt=ac.circuit.shunt.copy())
+    return ac._replace(circuit=circuit, demand_pu=ac.demand_pu.copy(), regulator_pu=ac.regulator_pu.copy())
 
 
 @kernel
@@ -74,11 +94,16 @@ def run_ac(
             own.solved_pu[bus], own.loss_mw[bus] = ac.intact_pu[bus], ac.intact_loss_mw[bus]
         while True:
             rebalance_islands(system, state)
+            follow_devices(system, ac.devices, state, ac.demand_pu, ac.circuit.shunt, ac.regulator_pu)
             for line in range(lines):
                 state.flow_mw[line] = 0.0
             for root in range(len(supply.island)):
                 if supply.island[root] == root and supply.served[root] > 0.0:
                     _solve_or_shed(system, ac, state, own, root)
+            if system.devices.links > 0:
+                run_back_links(system, state)
+                if next_marked(supply.unsettled, 0) < len(supply.unsettled):
+                    continue  # A collapse has reached another island through a link.
             close_step(state.record)
             if len(first) > 0 or not trip_next(system, state):
                 break
@@ -109,10 +134,15 @@ def _solve_or_shed(system: System, ac: AcSystem, state: State, own: AcState, roo
             problem.buses[count] = bus
             count += 1
     for left in range(_SHED_STEPS, 0, -1):
-        slack = _pose(system, ac, state, own, count)
-        if _solve(system, ac, state, own, count, system.units.bus[slack]):
+        slack = _solve_with_droop(system, ac, state, own, count)
+        if slack >= 0:
             _keep_flows(system, ac, state, own, count)
             _take_up_slack(system, ac, state, own, slack)
+            for unit in range(len(ac.external)):
+                bus = system.units.bus[unit]
+                if problem.inside[bus] and problem.anchored[bus] and _is_external(ac, state, unit):
+                    _take_up_slack(system, ac, state, own, unit)
+                    problem.anchored[bus] = False
             break
         tally[UNSOLVED] = 1.0
         if left == 1:
@@ -123,6 +153,29 @@ def _solve_or_shed(system: System, ac: AcSystem, state: State, own: AcState, roo
             if problem.inside[system.units.bus[unit]]:
                 supply.output_mw[unit] *= (left - 1) / left
     tally[COLLAPSE_MW] += tally[LOST_MW] - before_mw
+
+
+@helper
+def _solve_with_droop(system: System, ac: AcSystem, state: State, own: AcState, count: int) -> int:
+    """Until the links that emulate AC lines agree with their angles. Returns the slack unit, or -1."""
+    problem, at = own.problem, system.devices.bus
+    for step in range(MOST_DROOP_STEPS):
+        slack = _pose(system, ac, state, own, count)
+        if not _solve(system, ac, state, own, count, system.units.bus[slack]):
+            return -1
+        moved = False
+        for link in range(system.devices.links):
+            if problem.inside[at[link, 0]]:
+                across = problem.voltage_pu[at[link, 0]] * problem.voltage_pu[at[link, 1]].conjugate()
+                moved |= follow_droop(system, state, link, math.atan2(across.imag, across.real), step)
+        if not moved:
+            return slack
+    return -1
+
+
+@helper
+def _is_external(ac: AcSystem, state: State, unit: int) -> bool:
+    return ac.external[unit] and not state.record.failed[len(state.record.failed) - len(ac.external) + unit]
 
 
 @helper
@@ -138,6 +191,7 @@ def _pose(system: System, ac: AcSystem, state: State, own: AcState, count: int) 
         problem.wanted_pu[bus] = -supply.served[bus] * demand_pu
         own.min_pu[bus] = own.max_pu[bus] = problem.wanted_pu[bus].imag
         problem.voltage_pu[bus], problem.held[bus] = own.solved_pu[bus], False
+        problem.anchored[bus] = False
     first_unit = len(state.record.failed) - len(units.bus)
     slack, best = 0, -math.inf
     for unit in range(len(units.bus)):
@@ -147,10 +201,11 @@ def _pose(system: System, ac: AcSystem, state: State, own: AcState, count: int) 
             problem.held[bus] = ac.regulating[bus]
             own.min_pu[bus] += ac.min_pu[unit]
             own.max_pu[bus] += ac.max_pu[unit]
-            claim = units.max_mw[unit] + (1e12 if ac.preferred[bus] else 0.0)
+            claim = units.max_mw[unit] + (1e12 if ac.preferred[bus] else 0.0) - 1e13 * units.follows[unit]
             if claim > best:
                 slack, best = unit, claim
-    problem.held[units.bus[slack]] = True
+            problem.anchored[bus] |= ac.external[unit]
+    problem.held[units.bus[slack]], problem.anchored[units.bus[slack]] = True, False
     for member in range(count):
         bus = problem.buses[member]
         if problem.held[bus]:
@@ -179,7 +234,8 @@ def _solve(system: System, ac: AcSystem, state: State, own: AcState, count: int,
             bus = problem.buses[member]
             needed_pu = problem.power_pu[bus].imag
             allowed_pu = min(max(needed_pu, own.min_pu[bus]), own.max_pu[bus])
-            if problem.held[bus] and bus != slack and abs(allowed_pu - needed_pu) > _REACTIVE_TOLERANCE_PU:
+            has_limits = bus != slack and not problem.anchored[bus]
+            if problem.held[bus] and has_limits and abs(allowed_pu - needed_pu) > _REACTIVE_TOLERANCE_PU:
                 problem.wanted_pu[bus] = complex(problem.wanted_pu[bus].real, allowed_pu)
                 problem.held[bus], released = False, True
         if not released:
@@ -188,7 +244,10 @@ def _solve(system: System, ac: AcSystem, state: State, own: AcState, count: int,
 
 @helper
 def _keep_flows(system: System, ac: AcSystem, state: State, own: AcState, count: int) -> None:
-    """A line's flow is that of its heavier end, and each end bears half of its losses."""
+    """A line's flow is that of its heavier end, and each end bears half of its losses.
+
+    Where its limit is in amperes, the flow is the MVA that its current would be at base voltage.
+    """
     topology, supply, problem, across_pu = system.topology, state.supply, own.problem, own.jacobian.across_pu
     for member in range(count):
         bus = problem.buses[member]
@@ -205,7 +264,10 @@ def _keep_flows(system: System, ac: AcSystem, state: State, own: AcState, count:
                 here = across_pu[line, side] + square * ac.circuit.own[line, side].conjugate()
                 there_pu = across_pu[line, 1 - side].real + far_square * ac.circuit.own[line, 1 - side].real
                 loss_pu += (here.real + there_pu) / 2
-                state.flow_mw[line] = max(state.flow_mw[line], _size(here) * ac.base_mva)
+                size_mva = _size(here) * ac.base_mva
+                if ac.by_current[line]:
+                    size_mva /= math.sqrt(square) * ac.end_factor[line, side]
+                state.flow_mw[line] = max(state.flow_mw[line], size_mva)
         loss_mw = loss_pu * ac.base_mva / supply.served[bus]
         supply.demand_mw[bus] += loss_mw - own.loss_mw[bus]
         own.loss_mw[bus] = loss_mw

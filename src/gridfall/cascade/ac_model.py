@@ -8,30 +8,39 @@ from typing import Final
 import numpy as np
 
 from gridfall.arrays import Complexes, Floats, Ints, sum_by
-from gridfall.cascade.ac_kernel import AcState, AcSystem, run_ac
+from gridfall.cascade.ac_devices import ac_devices
+from gridfall.cascade.ac_kernel import AcState, AcSystem, for_one_thread, run_ac
 from gridfall.cascade.dc_model import DcModel
 from gridfall.cascade.layout import scheduled
 from gridfall.cascade.model import NO_OUTAGE, PowerFlowModel
-from gridfall.cascade.state import FAILED, LOST_MW, System
+from gridfall.cascade.state import FAILED, LOST_MW, System, as_words
+from gridfall.catalog import Kind
 from gridfall.errors import PowerFlowError
-from gridfall.grid import BusType, Grid, fixed_demand_mva
-from gridfall.powerflow.ac import solve_ac, starts
+from gridfall.grid import BusType, Grid, balances, few, fixed_demand_mva
+from gridfall.powerflow.ac import solve_ac, starts, with_intact_controls
 from gridfall.powerflow.admittance import bus_admittance, line_admittance
 from gridfall.powerflow.convergence import TOLERANCE_PU, has_collapsed, tolerances_pu
 from gridfall.powerflow.island_newton import Circuit, Jacobian, Problem
 from gridfall.powerflow.islands import Islands, find_islands, live_lines
+from gridfall.powerflow.limits import current_factors
 from gridfall.results.cascade import VoltageViolation
 from gridfall.settings import Settings
 
 _VOLTAGE_TOLERANCE_PU: Final = 1e-4
+WORSE_PU: Final = 0.01
+"""A voltage that was beyond its limit already is a violation once it is that much further beyond."""
 
 
 class AcModel(PowerFlowModel):
     name = "ac"
 
     def __init__(self, grid: Grid, settings: Settings) -> None:
+        self._given, grid = grid, with_intact_controls(grid)
         islands = find_islands(grid)
         super().__init__(grid, settings, islands, scheduled(grid))
+        shunts = self.catalog.elements(Kind.SHUNT) - self.catalog.first_device
+        self.intact.drawn_mw[2 * shunts] = 0.0  # What a shunt consumes is among the losses here.
+        self.words = as_words(self.intact)
         self.first_width = len(grid.lines) + len(grid.buses)
         self._ac = ac_system(grid, islands, self.system)
         warnings = self._solve_intact()
@@ -39,10 +48,23 @@ class AcModel(PowerFlowModel):
         self._ac.intact_pu[:], self._ac.intact_loss_mw[:] = self._own.solved_pu, self._own.loss_mw
         max_mw = self.system.units.max_mw
         np.maximum(max_mw, self.state.supply.output_mw, out=max_mw, where=max_mw >= 0)
-        self._intact_passed_pu = self._passed_limit_pu(self._vm_pu())
-        if outside := np.count_nonzero(self._intact_passed_pu):
-            warnings += (f"Buses already outside their voltage limits: {outside:,}.",)
-        self._adopt(warnings)
+        self._intact_vm_pu = self._vm_pu()
+        self._intact_passed_pu = self._passed_limit_pu(self._intact_vm_pu)
+        self._adopt(warnings + self._voltage_warnings())
+
+    @property
+    def starts_outside_limits(self) -> bool:
+        return bool(self._intact_passed_pu.any())
+
+    def _voltage_warnings(self) -> tuple[str, ...]:
+        vm_pu, limit_pu, buses = self._intact_vm_pu, self._intact_passed_pu, self.grid.buses
+        outside = sorted(np.flatnonzero(limit_pu).tolist(), key=lambda bus: -abs(vm_pu[bus] - limit_pu[bus]))
+        names = [f"{buses.number[bus]} {buses.name[bus]}".strip() for bus in outside]
+        values = [f"{vm_pu[bus]:.3f} pu, limit {limit_pu[bus]:.4g}" for bus in outside]
+        if len(outside) == 1:
+            return (f"Bus {names[0]} is already outside its voltage limits ({values[0]}).",)
+        worst = few([f"bus {name} ({value})" for name, value in zip(names, values, strict=True)], 3)
+        return (f"{len(outside):,} buses are already outside their voltage limits: {worst}.",) * bool(outside)
 
     def _solve_intact(self) -> tuple[str, ...]:
         """From the snapshot's solution. Where it has none, reactive limits may help one of its starts."""
@@ -53,7 +75,7 @@ class AcModel(PowerFlowModel):
         if any(map(self._converges, voltages)):
             return ()
         self._ac.min_pu[:], self._ac.max_pu[:] = -np.inf, np.inf
-        self._ac.regulator_pu[:, 1:] = -np.inf, np.inf
+        self._ac.regulator_pu[:, 1:] = self._ac.devices.regulator_pu[:, 1:] = -np.inf, np.inf
         if any(map(self._converges, voltages)):
             return ("The intact grid has no AC solution within the reactive limits, so they are ignored.",)
         raise PowerFlowError(
@@ -75,7 +97,7 @@ class AcModel(PowerFlowModel):
         return self._local.ac
 
     def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None:
-        run_ac(self.system, self._ac, self.state, self._own, self.words, sets, tallies, first)
+        run_ac(self.system, for_one_thread(self._ac), self.state, self._own, self.words, sets, tallies, first)
 
     def without_relays(self) -> AcModel:
         """The same model, in which nothing ever trips. It cannot be sent to other machines."""
@@ -88,7 +110,7 @@ class AcModel(PowerFlowModel):
     @cached_property
     def linear(self) -> DcModel:
         """The same grid under dc, whose PTDFs guide a search."""
-        return DcModel(self.grid, self.settings)
+        return DcModel(self._given, self.settings)
 
     def _vm_pu(self) -> Floats:
         return (np.abs(self._own.solved_pu) * (self.state.supply.served > 0))[self.system.place]
@@ -102,22 +124,30 @@ class AcModel(PowerFlowModel):
 
     def newly_passed(self, vm_pu: Floats) -> list[tuple[int, float]]:
         limit_pu = self._passed_limit_pu(vm_pu)
-        buses = np.flatnonzero((limit_pu != 0) & (limit_pu != self._intact_passed_pu))
+        worse = np.abs(vm_pu - limit_pu) > np.abs(self._intact_vm_pu - limit_pu) + WORSE_PU
+        buses = np.flatnonzero((limit_pu != 0) & ((limit_pu != self._intact_passed_pu) | worse))
         return list(zip(buses.tolist(), limit_pu[buses].tolist(), strict=True))
 
+    def voltage_violation(self, bus: int, vm_pu: float, limit_pu: float) -> VoltageViolation:
+        catalog, before_pu = self.catalog, float(self._intact_vm_pu[bus])
+        return VoltageViolation(
+            catalog.identifier(bus), catalog.label(bus), vm_pu, limit_pu, before_pu, *catalog.own(bus)
+        )
+
     def voltage_violations(self) -> tuple[VoltageViolation, ...]:
-        vm_pu, catalog = self._vm_pu(), self.catalog
+        vm_pu = self._vm_pu()
         limit_pu = self._passed_limit_pu(vm_pu)
         return tuple(
-            VoltageViolation(
-                catalog.identifier(bus), catalog.label(bus), float(vm_pu[bus]), float(limit_pu[bus])
-            )
+            self.voltage_violation(bus, float(vm_pu[bus]), float(limit_pu[bus]))
             for bus in np.flatnonzero(limit_pu).tolist()
         )
 
 
 def revision(grid: Grid) -> int:
-    """Of the rules. The second differs beside lines of almost no impedance, and in its starts."""
+    """Of the rules. The second differs beside lines of almost no impedance, and in its starts; the third
+    where an island has several external grids."""
+    if (grid.buses.type[np.unique(grid.generators.bus_index[balances(grid)])] == BusType.SLACK).sum() > 1:
+        return 3
     try:
         live = live_lines(grid, solve_ac(grid).island)
     except PowerFlowError:
@@ -142,10 +172,12 @@ def ac_system(grid: Grid, islands: Islands, system: System) -> AcSystem:
     for column, mvar in ((1, devices.min_mvar), (2, devices.max_mvar)):
         regulator_pu[:, column] = sum_by(devices.bus_index, mvar, len(buses)) / base_mva
     column_sizes = np.diff(system.pattern.start).astype(np.float64)
+    demand_pu = fixed_demand_mva(grid).imag[order] / base_mva
+    by_current, end_factor = current_factors(grid)
     return AcSystem(
         circuit=circuit,
         base_mva=base_mva,
-        demand_pu=fixed_demand_mva(grid).imag[order] / base_mva,
+        demand_pu=demand_pu,
         set_pu=set_pu[order],
         regulating=((buses.type == BusType.PV) | islands.slack)[order],
         preferred=islands.slack[order],
@@ -156,6 +188,12 @@ def ac_system(grid: Grid, islands: Islands, system: System) -> AcSystem:
         intact_pu=np.ones(len(buses), np.complex128),
         intact_loss_mw=buses.shunt_mw[order],
         iteration_operations=float(np.mean(40 + 10 * column_sizes + 2 * column_sizes**2)),
+        external=balances(grid)
+        & islands.slack[units.bus_index]
+        & (buses.type[units.bus_index] == BusType.SLACK),
+        by_current=by_current,
+        end_factor=end_factor,
+        devices=ac_devices(grid, system, demand_pu, circuit.shunt),
     )
 
 
@@ -166,8 +204,8 @@ def new_ac_state(system: System) -> AcState:
         np.zeros((n, 2), np.complex128) for n in (lines, entries, entries, buses)
     )
     members, slot = np.zeros((2, buses), np.uint32)
-    inside, held = np.zeros((2, buses), np.bool_)
-    problem = Problem(members, inside, held, wanted, voltage, power)
+    inside, held, anchored = np.zeros((3, buses), np.bool_)
+    problem = Problem(members, inside, held, wanted, voltage, power, anchored)
     return AcState(
         problem, Jacobian(across, lower, upper, diagonal, step, slot), solved, *np.zeros((3, buses))
     )

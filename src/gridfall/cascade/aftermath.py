@@ -48,6 +48,10 @@ class Aftermath:
         supply = state.supply
         self.factor = Factor._make(map(np.copy, state.factor))
         self.failed = state.record.failed.copy()
+        self.stopped = catalog.first_device + np.flatnonzero(supply.stopped != model.intact.stopped)
+        """The links, loads and shunts that have gone."""
+        self.linked = ~np.isin(catalog.first_device + np.arange(len(model.grid.dc_links)), self.stopped)
+        """For each of the grid's links. One that the catalog lacks carries nothing."""
         self.cut_off_mw = float(state.record.tally[LOST_MW])
         self.live = supply.served > 0
         self.island = supply.island.astype(np.int64)

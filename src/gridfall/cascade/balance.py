@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from typing import Final
 
+from gridfall.cascade.devices import can_stand, run_back_links
 from gridfall.cascade.failures import darken, next_marked, note_failure, update_islands
 from gridfall.cascade.state import ISLAND, LOST_MW, OPERATIONS, SURPLUS, Record, State, Supply, System, Units
-from gridfall.jit import helper
+from gridfall.jit import helper, inlined
 
 BALANCED_MW: Final = 1e-6
 _NOTHING_MW: Final = 1e-9
 
 
-@helper
+@inlined
 def rebalance_islands(system: System, state: State) -> int:
     """Find the islands, and balance those that have changed.
 
@@ -24,6 +25,9 @@ def rebalance_islands(system: System, state: State) -> int:
     while root < len(state.supply.unsettled):
         _rebalance(system, state, root)
         changed, root = -1, next_marked(state.supply.unsettled, root + 1)
+        if root == len(state.supply.unsettled) and system.devices.links > 0:
+            run_back_links(system, state)
+            root = next_marked(state.supply.unsettled, 0)
     return changed
 
 
@@ -60,7 +64,7 @@ def _rebalance(system: System, state: State, root: int) -> None:
                 surplus_mw -= _trip_smallest(supply, record, count)
                 count -= 1
             surplus_mw = ramp(units, supply, count, surplus_mw)
-    if demand_mw + surplus_mw <= BALANCED_MW:
+    if demand_mw + surplus_mw <= BALANCED_MW or (units.any_follows and not can_stand(system, state, root)):
         darken(system, state, root, ISLAND)
     elif surplus_mw < -BALANCED_MW:
         scale_demand(supply, record, root, 1.0 + surplus_mw / demand_mw)

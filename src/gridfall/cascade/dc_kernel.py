@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from gridfall.arrays import Floats, Ints
 from gridfall.cascade.balance import rebalance_islands
+from gridfall.cascade.devices import MOST_DROOP_STEPS, follow_droop
 from gridfall.cascade.failures import apply_outages, reset
 from gridfall.cascade.relays import close_step, trip_next
-from gridfall.cascade.state import OPERATIONS, State, System
+from gridfall.cascade.state import OPERATIONS, UNSOLVED, State, System
 from gridfall.jit import helper, kernel
 from gridfall.powerflow.factor import backward, flows_at, forward, forward_row, over_pivots
 
@@ -33,6 +34,8 @@ def run_dc(
         solved = False
         while True:
             settle(system, shifters, state, solved)
+            if system.devices.links > 0:
+                settle_droop(system, shifters, state)
             solved = True
             close_step(state.record)
             if len(first) > 0 or not trip_next(system, state):
@@ -66,6 +69,20 @@ def settle(system: System, shifters: Shifters, state: State, solved: bool) -> No
         line = shifters.line[shifter]
         state.flow_mw[line] -= factor.mw_per_rad[line] * shifters.shift_rad[shifter]
     state.record.tally[OPERATIONS] += 2 * len(pattern.row) + 3 * (len(factor.pivot) + len(state.flow_mw))
+
+
+@helper
+def settle_droop(system: System, shifters: Shifters, state: State) -> None:
+    """After `settle`: solve again until the links that emulate AC lines agree with their angles."""
+    at = system.devices.bus
+    for step in range(MOST_DROOP_STEPS):
+        moved, angle_rad = False, state.factor.gathered
+        for link in range(system.devices.links):
+            moved |= follow_droop(system, state, link, angle_rad[at[link, 0]] - angle_rad[at[link, 1]], step)
+        if not moved:
+            return
+        settle(system, shifters, state, False)
+    state.record.tally[UNSOLVED] = 1.0
 
 
 @helper

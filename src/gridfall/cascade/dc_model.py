@@ -13,6 +13,7 @@ from gridfall.cascade.model import NO_OUTAGE, PowerFlowModel
 from gridfall.contingency import Outages, as_rows
 from gridfall.errors import PowerFlowError
 from gridfall.grid import Grid
+from gridfall.powerflow.dc import solve_dc
 from gridfall.powerflow.factor import solve_rows
 from gridfall.powerflow.islands import find_islands
 from gridfall.settings import Settings
@@ -30,8 +31,10 @@ class DcModel(PowerFlowModel):
         self.shifters = Shifters(shifting, np.radians(grid.lines.shift_deg[shifting]))
         self.first_width = len(grid.lines)
         islands = like.islands if like else find_islands(grid)
-        dispatch, warnings = balanced(grid, settings, islands)
-        super().__init__(grid, settings, islands, dispatch, like)
+        controlled = solve_dc(grid).grid if grid.dc_links.mw_per_deg.any() and not like else grid
+        dispatch, warnings = balanced(controlled, settings, islands)
+        super().__init__(controlled, settings, islands, dispatch, like)
+        self._given = grid
         self.first_state(NO_OUTAGE)
         self._adopt(warnings)
 

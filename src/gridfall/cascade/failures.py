@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridfall.arrays import Bools, Ints
+from gridfall.cascade.devices import can_stand, stop_dead_links, stop_device
 from gridfall.cascade.state import (
     AMOUNT,
     CAUSE,
@@ -12,6 +13,7 @@ from gridfall.cascade.state import (
     FAILED,
     IN_STEP,
     INITIAL,
+    ISLAND,
     ISLANDS,
     LOST_MW,
     OPERATIONS,
@@ -50,7 +52,7 @@ def open_line(topology: Topology, factor: Factor, line: int) -> None:
         factor.stale[topology.to_bus[line]] = True
 
 
-@helper
+@inlined
 def reset(state: State, intact: Ints) -> None:
     """Restore the grid whose `words` are `intact`."""
     words = state.words
@@ -65,7 +67,9 @@ def apply_outages(system: System, state: State, outages: Ints) -> None:
     first_line = len(system.place)
     first_unit = first_line + len(state.flow_mw)
     for element in outages:
-        if element >= first_unit:
+        if element >= system.devices.first:
+            stop_device(system, state, element - system.devices.first, INITIAL)
+        elif element >= first_unit:
             unit = element - first_unit
             bus, consumed_mw = system.units.bus[unit], system.units.consumed_mw[unit]
             if not record.failed[element]:
@@ -104,6 +108,7 @@ def _strip_bus(system: System, state: State, bus: int) -> None:
 def update_islands(system: System, state: State) -> int:
     """Bring the factors up to date, and mark both sides of each split as unsettled.
 
+    An island with only units that follow the grid goes dark, and a DC link with a dead end stops.
     Returns the number of columns in `solving.changed`.
     """
     factor, supply, tally = state.factor, state.supply, state.record.tally
@@ -117,7 +122,21 @@ def update_islands(system: System, state: State) -> int:
             tally[ISLANDS] += 1
         state.solving.changed[count] = bus
         count, bus = count + 1, next_marked(factor.stale, bus + 1)
+    if system.units.any_follows:
+        _darken_followers(system, state)
+    if system.devices.links > 0:
+        stop_dead_links(system, state)
     return count
+
+
+@helper
+def _darken_followers(system: System, state: State) -> None:
+    supply = state.supply
+    root = next_marked(supply.unsettled, 0)
+    while root < len(supply.unsettled):
+        if supply.served[root] > 0.0 and not can_stand(system, state, root):
+            darken(system, state, root, ISLAND)
+        root = next_marked(supply.unsettled, root + 1)
 
 
 @inlined
@@ -173,3 +192,5 @@ def darken(system: System, state: State, root: int, cause: int) -> None:
             note_failure(record, first_line + len(state.flow_mw) + unit, cause, 0.0)
             supply.output_mw[unit] = 0.0
     record.tally[ISLANDS] -= 1
+    if system.devices.links > 0:
+        stop_dead_links(system, state)

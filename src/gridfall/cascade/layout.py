@@ -6,9 +6,25 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from gridfall.arrays import Bools, Floats, sum_by
-from gridfall.cascade.state import ISLANDS, TALLY_SIZE, Intact, Relays, System, Units
-from gridfall.grid import Grid, balances, consumed_mw, fixed_demand_mva
+from gridfall.arrays import Bools, Floats, Ints, sum_by
+from gridfall.cascade.state import (
+    ISLANDS,
+    LEAST_MW,
+    LOAD_MW,
+    MOST_MW,
+    MW_PER_RAD,
+    OFFSET_MW,
+    SET_MW,
+    SOURCE,
+    TALLY_SIZE,
+    Devices,
+    Intact,
+    Relays,
+    System,
+    Units,
+)
+from gridfall.catalog import GridCatalog, Kind
+from gridfall.grid import Grid, balances, consumed_mw, fixed_demand_mva, following, loads_mva
 from gridfall.powerflow.dc import susceptance_pu
 from gridfall.powerflow.islands import Islands, live_lines, served_mw
 from gridfall.powerflow.topology import analyse, indices
@@ -60,7 +76,10 @@ def lay_out(
         np.where(balances(grid) & (dispatch.max_mw >= UNBOUNDED_MW), -UNBOUNDED_MW, 0.0),
         np.maximum(settings.ramp * dispatch.max_mw, MIN_RAMP_MW),
         consumed_mw(grid),
+        following(grid).copy(),
+        bool(following(grid).any()),
     )
+    devices, drawn_mw, stopped = _devices(grid, place)
     relays = Relays(np.full(len(grid.lines), np.inf), settings.relay_time / 2, float(settings.horizon))
 
     island, buses = islands.of_bus[element], np.arange(len(place))
@@ -83,7 +102,30 @@ def lay_out(
         failed=~np.concatenate((grid.buses.in_service, grid.lines.in_service, grid.generators.in_service)),
         tally=tally,
         heat=np.zeros(len(grid.lines)),
+        drawn_mw=drawn_mw,
+        stopped=stopped,
     )
     if like:
         intact = intact._replace(share=like[1].share, pivot=like[1].pivot, stale=like[1].stale)
-    return System(topology, pattern, units, relays, place, element), intact
+    return System(topology, pattern, units, relays, place, element, devices), intact
+
+
+def _devices(grid: Grid, place: Ints) -> tuple[Devices, Floats, Ints]:
+    """With what each draws, and whether it is stopped from the start."""
+    catalog, links = GridCatalog(grid), grid.dc_links
+    counts = [len(catalog.elements(kind)) for kind in (Kind.LINK, Kind.LOAD, Kind.SHUNT)]
+    link, load, shunt = map(slice, counts)
+    parts = np.concatenate((grid.loads.bus_index[load], grid.shunts.bus_index[shunt]))
+    bus = np.concatenate((links.bus_index[link], np.column_stack((parts, parts))))
+    load_mw = loads_mva(grid).real[load] if counts[1] else np.zeros(0)
+    drawn_mw = np.zeros((len(bus), 2))
+    drawn_mw[link] = -links.mw[link]
+    drawn_mw[counts[0] :, 0] = np.concatenate((load_mw, grid.shunts.mw[shunt]))
+    runs = catalog.exists[catalog.first_device :]
+    figures = np.zeros((len(bus), OFFSET_MW + 1))
+    figures[counts[0] : counts[0] + counts[1], LOAD_MW] = load_mw.clip(min=0)
+    figures[link, MW_PER_RAD], figures[link, SET_MW] = np.degrees(links.mw_per_deg[link]), links.set_mw[link]
+    figures[link, LEAST_MW], figures[link, MOST_MW] = links.range_mw[link].T
+    figures[link, OFFSET_MW] = np.where(links.mw[link, 0] > 0, links.mw[link].sum(axis=1), 0.0)
+    devices = Devices(catalog.first_device, indices(place[bus]), counts[0], figures)
+    return devices, (drawn_mw * runs[:, None]).ravel(), np.where(runs, -1, SOURCE)

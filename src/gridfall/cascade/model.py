@@ -8,7 +8,7 @@ from typing import Any, Final
 
 import numpy as np
 
-from gridfall.arrays import Floats, Ints
+from gridfall.arrays import Bools, Floats, Ints
 from gridfall.cascade.layout import UNBOUNDED_MW, Dispatch, lay_out
 from gridfall.cascade.state import (
     CAUSE,
@@ -52,6 +52,8 @@ class PowerFlowModel(ABC):
     intact: Intact
     first_width: int
     """The length of a row of `first_state`."""
+    _given: Grid
+    """`grid` is this one, with its controls as they stand in the intact flow."""
 
     def __init__(
         self,
@@ -83,6 +85,7 @@ class PowerFlowModel(ABC):
         self.intact, self.words, self.flow_mw = as_intact(state), state.words.copy(), state.flow_mw.copy()
         self.system.units.ramp_mw[:] -= self.intact.output_mw.clip(max=0)  # An export can end at once.
         live = self.intact.mw_per_rad != 0
+        live[self.grid.detail.switch_lines] = False
         limits = limits_at(ratings_mw(self.grid, settings), np.abs(self.flow_mw), live, settings)
         self.limits = limits
         """Above these a line is overloaded. `limit_mw` has those of the relays, which may be higher."""
@@ -92,7 +95,7 @@ class PowerFlowModel(ABC):
         """The least work that a set takes."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.grid, self.settings)
+        return type(self), (self._given, self.settings)
 
     @property
     def state(self) -> State:
@@ -112,14 +115,28 @@ class PowerFlowModel(ABC):
         power_mw[: catalog.first_tie] = np.concatenate((load_mw, np.abs(self.flow_mw), self.intact.output_mw))
         unit_mw = np.where((max_mw >= 0) & (max_mw < UNBOUNDED_MW), max_mw, np.inf)
         limit_mw[catalog.first_line : catalog.first_tie] = np.concatenate((self.limits.limit_mw, unit_mw))
+        power_mw[catalog.first_device :] = self.devices_mw(self.intact.drawn_mw)
         return power_mw, limit_mw
+
+    @staticmethod
+    def devices_mw(drawn_mw: Floats) -> Floats:
+        """The power through each link, load and shunt."""
+        return np.abs(drawn_mw).reshape(-1, 2).max(axis=1)
+
+    def is_up(self, elements: Ints) -> Bools:
+        """In `state`."""
+        state, first = self.state, self.catalog.first_device
+        if first == len(self.catalog):
+            return ~state.record.failed[elements]
+        ties = np.zeros(first - self.catalog.first_tie, np.bool_)
+        return np.concatenate((~state.record.failed, ties, state.supply.stopped < 0))[elements]
 
     def voltage_violations(self) -> tuple[VoltageViolation, ...]:
         """In `state`."""
         return ()
 
     def newly_passed(self, vm_pu: Floats) -> list[tuple[int, float]]:
-        """From the end of a row of `first_state`: each bus newly beyond a limit, and that limit."""
+        """From the end of a row of `first_state`: each bus newly or further beyond a limit, with it."""
         return []
 
     @property

@@ -34,7 +34,7 @@ def close_step(record: Record) -> None:
         record.steps[int(record.tally[STEP]), place] = record.tally[place]
 
 
-@helper
+@inlined
 def trip_next(system: System, state: State) -> bool:
     """Advance to the next trip and start a step with it. False if none comes within the horizon."""
     limit_mw, trip_s, tally = system.relays.limit_mw, system.relays.trip_s, state.record.tally

@@ -24,6 +24,11 @@ ELEMENT, CAUSE, IN_STEP, AMOUNT = range(4)
 """Columns of the log. AMOUNT is a line's flow as it tripped, or the load that a bus or unit took with it."""
 
 
+LOAD_MW, MW_PER_RAD, SET_MW, LEAST_MW, MOST_MW, OFFSET_MW = range(6)
+"""Columns of `Devices.figures`. LOAD_MW counts as lost with the device. The rest are for a link that emulates
+an AC line, as in `DcLinks`; OFFSET_MW is what it sends, less what it draws at its first bus."""
+
+
 class Units(NamedTuple):
     bus: Indices
     max_mw: Floats
@@ -32,6 +37,21 @@ class Units(NamedTuple):
     """Zero, except for an external grid that takes any surplus."""
     ramp_mw: Floats
     consumed_mw: Floats
+    follows: Bools
+    """It cannot hold an island alone."""
+    any_follows: bool
+
+
+class Devices(NamedTuple):
+    """The catalog's DC links, loads and shunts, in that order. Most grids have none."""
+
+    first: int
+    """The element of the first."""
+    bus: Indices
+    """At each of its two ends; the same for a load or a shunt."""
+    links: int
+    figures: Floats
+    """A row for each. They are one table, since each further array slows every call of a helper."""
 
 
 class Relays(NamedTuple):
@@ -52,6 +72,7 @@ class System(NamedTuple):
     """The kernels' number of each bus element."""
     element: Ints
     """The reverse of `place`."""
+    devices: Devices
 
 
 class Supply(NamedTuple):
@@ -70,10 +91,15 @@ class Supply(NamedTuple):
     """Scratch: the buses, units or lines being worked on."""
     before_mw: Floats
     """Scratch: each unit's output before this rebalance."""
+    drawn_mw: Floats
+    """The part of `demand_mw` that is a device's: at its first end, at its second, then the next one's."""
+    stopped: Ints
+    """The cause for which each device has stopped; -1 while it runs."""
 
 
 class Record(NamedTuple):
     failed: Bools
+    """Of the buses, lines and units. Devices have `Supply.stopped`."""
     tally: Floats
     log: Floats
     """A row for each failed element, in order."""
@@ -88,6 +114,8 @@ class Solving(NamedTuple):
     reduced_mw: Floats
     changed: Indices
     """The columns of the factors that the last update computed, ascending."""
+    droop: Floats
+    """For each link that follows its angle: its last power, its error then, and the gain of its step."""
 
 
 class State(NamedTuple):
@@ -117,6 +145,8 @@ class Intact(NamedTuple):
     failed: Bools
     tally: Floats
     heat: Floats
+    drawn_mw: Floats
+    stopped: Ints
 
 
 def new_state(intact: Intact) -> State:
@@ -126,11 +156,13 @@ def new_state(intact: Intact) -> State:
         "gathered": np.zeros(buses),
         "members": np.zeros(max(buses, lines, units), np.uint32),
         "before_mw": np.zeros(units),
-        "log": np.zeros((len(intact.failed), 4)),
+        "log": np.zeros((len(intact.failed) + len(intact.stopped), 4)),
         "steps": np.zeros((lines + 1, TALLY_SIZE)),
     }
     factor, supply, record = ([own[name] for name in part._fields] for part in (Factor, Supply, Record))
-    solving = Solving(np.zeros(buses), np.zeros(buses), np.zeros(buses, np.uint32))
+    solving = Solving(
+        np.zeros(buses), np.zeros(buses), np.zeros(buses, np.uint32), np.zeros((len(intact.stopped), 3))
+    )
     return State(
         Factor(*factor), Supply(*supply), Record(*record), np.zeros(lines), own["heat"], solving, words
     )

@@ -63,7 +63,7 @@ def tell(model: Finished, outages: Outages, objective: int, damage: Damage) -> C
     return Cascade(
         case=model.grid.name,
         model=model.name,
-        outages=tuple(map(catalog.identifier, outages)),
+        **catalog.described(outages),
         entities=int(catalog.exists.sum()),
         total_mw=model.total_mw,
         failed_entities=damage.entities,
@@ -94,12 +94,15 @@ def _event(model: Finished, row: list[float], tallies: Floats) -> Event:
         limit_mw=float(model.limit_mw[element - model.catalog.first_line]) if tripped else None,
         lost_mw=0.0 if tripped else row[3],
         time_s=float(tallies[step, TIME_S]),
+        own_id=model.catalog.own_id(element),
+        name=model.catalog.name(element),
     )
 
 
 def _steps(model: Finished, log: Floats, tallies: Floats) -> tuple[Step, ...]:
     """Lost generation is what the failed units produced in the intact grid."""
     output_mw = np.concatenate((np.zeros(model.catalog.first_generator), model.intact.output_mw.clip(min=0)))
+    output_mw = np.pad(output_mw, (0, len(model.catalog) - len(output_mw)))
     gone_mw = np.concatenate(([0.0], np.cumsum(output_mw[log[:, ELEMENT].astype(np.int64)])))
     return tuple(
         Step(

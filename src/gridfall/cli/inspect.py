@@ -75,9 +75,8 @@ def loadings(title: str, rows: Sequence[Loading]) -> Iterator[RenderableType]:
         yield ""
         yield text(title, "bold")
         yield table(
-            ("Element", "~", ">MW", ">Limit MW", ">Loading"),
-            (
-                (r.entity, r.label, megawatts(r.flow_mw), megawatts(r.limit_mw), f"{r.loading:.1%}")
-                for r in rows
-            ),
+            ("Element", "~", ">MW", ">Limit MW", ">Loading")
+            if all(row.flow_mva is None for row in rows)
+            else ("Element", "~", ">MVA", ">Rating", ">Loading"),
+            ((r.entity, r.label, *map(megawatts, r.against_rating), f"{r.loading:.1%}") for r in rows),
         )

@@ -33,7 +33,13 @@ REQUEST = {
         flag("--objective", "entities|mw", "Default: entities for miir and logic, else mw."),
     ],
     "kinds": Annotated[
-        str | None, flag("--kinds", "line,generator,bus", "What may fail first. Default: all three.")
+        str | None,
+        flag(
+            "--kinds",
+            "KIND[,KIND...]",
+            "What may fail first: line, generator, bus, transformer, hvdc, load, shunt, switch, busbar. "
+            "Default: the first three.",
+        ),
     ],
     "among": Annotated[
         str | None, flag("--among", "SELECTION", "What may fail first, such as 'area=2 kv>=230', or a file.")

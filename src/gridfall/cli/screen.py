@@ -144,12 +144,16 @@ def _cells(screening: Screening, row: ScreenedContingency, check: str) -> dict[s
         ">Failed": failed,
         ">Lost MW": lost if screening.total_mw else "",
         f">Lost MW, {check}": check_cell(row.check),
-        "~First overloads": few([f"{o.entity} {_loading(o.flow_mw, o.limit_mw)}" for o in row.overloads], 2),
+        "~First overloads": few(
+            [f"{o.entity} {_loading(o.flow_mw, o.rating_mva)}" for o in row.overloads], 2
+        ),
         "~Cascade": few(row.cascade, 3),
-        "~Voltages": few([f"{v.bus} {v.vm_pu:.3f}" for v in row.voltage_violations], 2),
+        "~Voltages": few(
+            [f"{v.bus} {v.vm_pu:.3f} from {v.before_pu:.3f}" for v in row.voltage_violations], 2
+        ),
         "~Note": row.message or "",
     }
 
 
-def _loading(flow_mw: float, limit_mw: float) -> str:
-    return f"{flow_mw / limit_mw:.0%}" if limit_mw > 0 else f"{megawatts(flow_mw)} MW"
+def _loading(flow_mw: float, rating_mva: float) -> str:
+    return f"{flow_mw / rating_mva:.0%}" if rating_mva > 0 else f"{megawatts(flow_mw)} MW"

@@ -185,11 +185,11 @@ def view(
         yield from map(text, recent)
     if update.near_limit:
         rows = (
-            (row.entity, row.label, megawatts(row.flow_mw), megawatts(row.limit_mw), f"{row.loading:.0%}")
+            (row.entity, row.label, *map(megawatts, row.against_rating), f"{row.loading:.0%}")
             for row in update.near_limit
         )
         yield ""
-        yield table(("Near its limit", "~", ">Flow MW", ">Limit MW", ">Loading"), rows)
+        yield table(("Near its limit", "~", ">MVA", ">Rating", ">Loading"), rows)
 
 
 def _changes(update: Update) -> Iterator[str]:

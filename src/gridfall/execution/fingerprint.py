@@ -36,7 +36,8 @@ LATER: Final[dict[str, str]] = {
     "Lines": "rated_in_amperes end_factors",
     "Generators": "follows_grid",
     "RemoteControls": "bus_index target_index vm_set_pu",
-    "Grid": "remote_controls dc_links",
+    "Grid": "remote_controls dc_links detail",
+    "Detail": "links loads shunts switches switch_lines busbars busbar_buses",
     "DcLinks": "in_service bus bus_index mw injection regulator mw_per_deg set_mw range_mw loss",
 }
 """Newer fields on which results depend. One that is empty or all zeros counts as absent."""
@@ -48,7 +49,7 @@ WITHOUT_EFFECT: Final = {
     "BusParts": "id name own_id source_id in_service bus bus_index mw mvar",
     "Switches": "id name own_id source_id in_service bus line",
     "DcLinks": "id name own_id source_id",
-    "Grid": "name warnings unmerged_numbers area_names zone_names loads shunts switches unmerged",
+    "Grid": "name warnings unmerged_numbers area_names zone_names loads shunts switches unmerged undivided",
     "Snapshot": "warnings",
     "Network": "name warnings",
     "Relations": "name warnings",

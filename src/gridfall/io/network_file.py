@@ -135,7 +135,7 @@ def _megawatts(key: str, value: str) -> float:
     if not _NUMBER.fullmatch(value) or abs(float(value)) > _LARGEST_MW:
         hint = " Write a decimal point, and no thousands separator." if "," in value else ""
         raise InputError(f"{key} is {shortened(value)}, which is not a number of MW.{hint}")
-    if float(value) < 0 and key != "other_mw":
+    if float(value) < 0 and key not in ("other_mw", "power_mw"):
         hints = {"flow_mw": " Swap from and to.", "load_mw": " A fixed injection is a negative other_mw."}
         raise InputError(f"{key} is negative.{hints.get(key, '')}")
     return float(value)
@@ -218,8 +218,8 @@ def network_text(network: Network) -> str:
     lines = [f"gridfall network {VERSION}", f"# Of {printable(network.name)}."]
     kind = Kind.ENTITY
     for element, name in names.items():
-        if kind != catalog.kind[element]:
-            kind = Kind(catalog.kind[element])
+        if kind != catalog.role[element]:
+            kind = Kind(catalog.role[element])
             lines.append("")
         lines.append(" ".join([_WORDS[kind], name, *_fields(network, element, names, other_mw[element])]))
     return "\n".join(lines) + "\n"
@@ -240,7 +240,7 @@ def _fields(network: Network, element: int, names: dict[int, str], other_mw: flo
         "other_mw": (other_mw, 0.0),
     }
     for key, (value, default) in values_and_defaults.items():
-        if key in _KEYS[network.catalog.kind[element]] and value != default:
+        if key in _KEYS[network.catalog.role[element]] and value != default:
             fields.append(f"{key}={repr(float(value)).removesuffix('.0')}")
     if label := network.catalog.label(element):
         fields.append(f"label={json.dumps(label, ensure_ascii=not label.isprintable())}")

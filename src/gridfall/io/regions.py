@@ -92,9 +92,12 @@ def by_element(catalog: GridCatalog, of_buses: Floats) -> Floats:
     values[catalog.kind == Kind.BUS] = of_buses
     values[catalog.kind == Kind.LINE] = np.maximum(of_buses[lines.from_index], of_buses[lines.to_index])
     values[catalog.kind == Kind.GENERATOR] = values[catalog.kind == Kind.TIE] = units
+    devices = np.flatnonzero((catalog.kind > Kind.ENTITY) & (catalog.kind != Kind.AID))
+    own = of_buses.tolist()
+    values[devices] = [max(own[bus] for bus in catalog.buses_of(element)) for element in devices.tolist()]
     return values
 
 
 def touching(catalog: GridCatalog, buses: Bools) -> Bools:
-    """These buses, their units, and the lines with either end among them."""
+    """These buses, all that stands at them, and the lines and links with either end among them."""
     return by_element(catalog, Regions(catalog.grid).with_stars(buses).astype(np.float64)) > 0

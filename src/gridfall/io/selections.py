@@ -26,7 +26,6 @@ from gridfall.io.workbooks import is_workbook
 from gridfall.selection import Selection
 
 _FILE_NAME: Final = re.compile(r"[^<>=]*\.(?:csv|tsv|txt|xlsx|sub|mon)(?:#.*)?|/dev/.*", re.IGNORECASE)
-_IDENTIFIER: Final = re.compile(r"[^\s,;|\"]+")
 _COLUMNS: Final = ("element", "elements", "identifier", "identifiers", "entity", "outages", "outage")
 _NUMBERED: Final = {"bus": "bus", "line": "line", "branch": "line", "gen": "gen", "generator": "gen"}
 _ENDS: Final = ("from_bus", "to_bus")
@@ -72,7 +71,7 @@ def _is_file(text: str) -> bool:
 
 def _is_element(text: str, catalog: Catalog) -> bool:
     try:
-        catalog.find(text)
+        catalog.find_each(text)
     except InputError as error:
         return isinstance(error, AlreadyOutError)
     return True
@@ -151,10 +150,9 @@ def _listed(text: str, file: str, catalog: Catalog) -> Iterator[tuple[int, str]]
 def _of_identifiers(given: Iterable[tuple[int | None, str]], catalog: Catalog, file: str | None) -> Selection:
     mask, absent = np.zeros(len(catalog), dtype=np.bool_), list[str]()
     for line, text in given:
-        is_one = " " in text.strip() and not re.search(r"[,;]|\s\w+:\d", text) and _is_element(text, catalog)
-        for identifier in [text] if is_one else _IDENTIFIER.findall(text):
+        for identifier in catalog.split(text):
             try:
-                mask[catalog.find(identifier)] = True
+                mask[list(catalog.find_each(identifier))] = True
             except AlreadyOutError:
                 absent.append(identifier)
             except InputError as error:

@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridfall.arrays import Floats
 from gridfall.catalog import GridCatalog, Kind
+from gridfall.miir.fixed import with_fixed_power
 from gridfall.miir.loops import without_loops
 from gridfall.network import Network, Relations, infeeds
 from gridfall.powerflow.islands import served_mw
-from gridfall.powerflow.limits import Limits, limit_warnings, limits_at, ratings_mw
+from gridfall.powerflow.limits import Limits, end_ratings, limit_warnings, limits_at, ratings_mw
 from gridfall.powerflow.snapshot import Snapshot
 from gridfall.settings import Settings
 
@@ -24,29 +26,38 @@ def network_of(snapshot: Snapshot, settings: Settings) -> Network:
     output_mw = np.maximum(snapshot.output_mw, 0.0)
     generators = catalog.first_generator + np.arange(len(units))
 
-    def column(*values: object) -> np.ndarray:
+    def column(*values: object, rest: float = 0.0) -> np.ndarray:
         """From the values of the buses, lines, generators and ties."""
-        sizes = (len(grid.buses), len(lines), len(units), len(units))
-        return np.concatenate([np.full(size, value) for size, value in zip(sizes, values, strict=True)])
+        sizes = (len(grid.buses), len(lines), len(units), len(units), len(catalog) - catalog.first_device)
+        return np.concatenate(
+            [np.full(size, value) for size, value in zip(sizes, (*values, rest), strict=True)]
+        )
 
-    source = column(-1, np.where(forward, lines.from_index, lines.to_index), -1, generators)
-    target = column(-1, np.where(forward, lines.to_index, lines.from_index), -1, units.bus_index)
-    return Network(
+    source = column(-1, np.where(forward, lines.from_index, lines.to_index), -1, generators, rest=-1)
+    target = column(-1, np.where(forward, lines.to_index, lines.from_index), -1, units.bus_index, rest=-1)
+    rating_mw = ratings_mw(grid, settings) * _at_voltage(snapshot)
+    network = Network(
         name=grid.name,
         catalog=catalog,
         source=np.where(catalog.exists, source, -1),
         target=np.where(catalog.exists, target, -1),
         flow_mw=column(0.0, np.maximum(at_to_mw, at_from_mw).clip(min=0.0), 0.0, output_mw),
         power_mw=column(0.0, np.maximum(np.abs(at_to_mw), np.abs(at_from_mw)), output_mw, output_mw),
-        limit_mw=column(np.inf, ratings_mw(grid, settings), units.max_mw, np.inf),
+        limit_mw=column(np.inf, rating_mw, units.max_mw, np.inf, rest=np.inf),
         load_mw=column(served_mw(grid, snapshot.island), 0.0, 0.0, 0.0),
         warnings=grid.warnings + snapshot.warnings,
     )
+    return with_fixed_power(network, catalog)
+
+
+def _at_voltage(snapshot: Snapshot) -> Floats:
+    """The power that each line's limit allows at the present voltages, over its rating."""
+    return end_ratings(snapshot.grid, np.abs(snapshot.voltage_pu)).min(axis=1)
 
 
 def line_limits(network: Network, settings: Settings) -> Limits:
-    is_line = network.catalog.exists & (network.catalog.kind == Kind.LINE)
-    return limits_at(network.limit_mw, network.power_mw, is_line, settings)
+    is_line = network.catalog.exists & (network.catalog.named_kind == Kind.LINE)
+    return limits_at(network.limit_mw, np.abs(network.power_mw), is_line, settings)
 
 
 def ready(network: Network, settings: Settings) -> Network:
@@ -61,7 +72,7 @@ def ready(network: Network, settings: Settings) -> Network:
 
 
 def rating_warnings(network: Network, settings: Settings) -> tuple[str, ...]:
-    line_count = int((network.catalog.exists & (network.catalog.kind == Kind.LINE)).sum())
+    line_count = int((network.catalog.exists & (network.catalog.named_kind == Kind.LINE)).sum())
     return limit_warnings(line_limits(network, settings), line_count, settings)
 
 

@@ -59,7 +59,7 @@ class Flows(NamedTuple):
 
 def flows_of(network: Network, depth: Ints, settings: Settings) -> Flows:
     """`depth` grows along the flow."""
-    kind, count = network.catalog.kind, len(network.catalog)
+    kind, count = network.catalog.role, len(network.catalog)
     nodes = np.flatnonzero(network.catalog.exists & ((kind == Kind.BUS) | (kind == Kind.GENERATOR)))
     order = nodes[np.argsort(np.where(kind[nodes] == Kind.GENERATOR, 0, depth[nodes]), kind="stable")]
     arcs = np.flatnonzero(sourced(network))
@@ -116,7 +116,7 @@ def ceilings_mw(graph: Flows) -> Floats:
 
 
 def _pools(network: Network, units: Ints) -> Ints:
-    joined = network.source >= 0
+    joined = (network.source >= 0) & (network.catalog.kind != Kind.LINK)
     island = components(len(joined), network.source[joined], network.target[joined], strong=False)
     pool = np.full(len(joined), -1)
     pool[units] = np.unique(island[units], return_inverse=True)[1]

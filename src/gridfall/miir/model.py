@@ -45,8 +45,15 @@ class MiirModel:
     leaves_choices = True
 
     def __init__(
-        self, logic: LogicModel, network: Network, settings: Settings, warnings: tuple[str, ...]
+        self,
+        logic: LogicModel,
+        network: Network,
+        settings: Settings,
+        warnings: tuple[str, ...],
+        rating_mw: Floats | None = None,
     ) -> None:
+        """`rating_mw` has the case's own limits, where the network's have been raised."""
+        self.rating_mw = network.limit_mw if rating_mw is None else rating_mw
         self.logic, self.network = logic, network
         self.catalog, self.total_mw = logic.catalog, logic.total_mw
         self.warnings = logic.warnings + warnings

@@ -50,11 +50,21 @@ def tell(
         elif element in course.overloads:
             cause = "overload"
         else:
-            cause = "source" if catalog.kind[element] in (Kind.LINE, Kind.TIE) else "dependency"
+            cause = "source" if catalog.role[element] in (Kind.LINE, Kind.TIE) else "dependency"
         flow_mw, limit_mw = course.overloads.get(element, (None, None))
         identifier, label = catalog.identifier(element), catalog.label(element)
         return Event(
-            int(course.step[element]), identifier, cause, label, flow_mw, limit_mw, float(load_mw[element])
+            *(
+                int(course.step[element]),
+                identifier,
+                cause,
+                label,
+                flow_mw,
+                limit_mw,
+                float(load_mw[element]),
+            ),
+            own_id=catalog.own_id(element),
+            name=catalog.name(element),
         )
 
     steps = course.step[course.failed]
@@ -65,7 +75,7 @@ def tell(
     return Cascade(
         case=case.name,
         model=model.name,
-        outages=tuple(map(catalog.identifier, outages)),
+        **catalog.described(outages),
         entities=int(catalog.exists.sum()),
         total_mw=model.total_mw,
         failed_entities=damage.entities,

@@ -61,6 +61,7 @@ def grid_after(plan: Plan) -> Grid:
     aftermath = plan.levers.aftermath
     catalog, grid = aftermath.model.catalog, changed_grid(plan)
     gone = np.flatnonzero(aftermath.failed & ~aftermath.model.intact.failed).tolist()
+    gone += aftermath.stopped.tolist()
     return replace(opened(grid, map(catalog.identifier, gone)), warnings=grid.warnings)
 
 
@@ -78,6 +79,8 @@ def acting(model: DcModel, plan: Plan) -> DcModel:
     )
     tally = intact.tally.copy()
     tally[LOST_MW] += shed_mw.sum()
+    drawn_mw, links = intact.drawn_mw.copy(), model.system.devices.links
+    drawn_mw[: 2 * links] *= levers.kept(plan.values).unlinked[:links].repeat(2)
     changed = copy.copy(model)
     changed.words = as_words(
         intact._replace(
@@ -86,6 +89,7 @@ def acting(model: DcModel, plan: Plan) -> DcModel:
             load_mw=intact.load_mw - shed_mw,
             unsettled=sum_by(intact.island.astype(np.int64), intact.served, len(intact.served)) > 0,
             tally=tally,
+            drawn_mw=drawn_mw,
         )
     )
     return changed

@@ -49,7 +49,7 @@ class Levers:
         size_mw = np.abs(links.mw).max(axis=1, initial=0.0)
         self.link_part = links.mw / np.maximum(size_mw, _NOTHING_MW)[:, None]
         """What each end feeds in for each MW of its link."""
-        link_mw = size_mw * aftermath.live[self.link_bus].all(axis=1)
+        link_mw = size_mw * aftermath.linked * aftermath.live[self.link_bus].all(axis=1)
         fed_mw = sum_by(self.link_bus.ravel(), (self.link_part * link_mw[:, None]).ravel(), count)
         other_mw = aftermath.demand_mw - aftermath.load_mw + fed_mw
         other_mw[np.abs(other_mw) < _NOTHING_MW] = 0.0

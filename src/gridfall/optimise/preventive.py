@@ -91,7 +91,11 @@ def only_opens_lines(model: DcModel, outages: Outages) -> bool:
     aftermath, catalog = Aftermath(model, outages), model.catalog
     gone = np.flatnonzero(aftermath.failed & ~model.intact.failed)
     are_lines = (gone >= catalog.first_line) & (gone < catalog.first_generator)
-    return bool(are_lines.all() and np.array_equal(aftermath.island, model.intact.island))
+    return bool(
+        are_lines.all()
+        and not len(aftermath.stopped)
+        and np.array_equal(aftermath.island, model.intact.island)
+    )
 
 
 class Preventive:

@@ -49,6 +49,8 @@ class Problem(NamedTuple):
     voltage_pu: Complexes
     power_pu: Complexes
     """What each bus sends into the grid at those voltages."""
+    anchored: Bools
+    """A further slack: its angle is given too. It must be `held`."""
 
 
 class Jacobian(NamedTuple):
@@ -120,7 +122,8 @@ def mismatch(
         own = (voltage[bus].real ** 2 + voltage[bus].imag ** 2) * admittance.conjugate()
         problem.power_pu[bus] = own + across
         error = problem.wanted_pu[bus] - problem.power_pu[bus]
-        error = complex(0.0 if bus == slack else error.real, 0.0 if problem.held[bus] else error.imag)
+        is_slack = bus == slack or problem.anchored[bus]
+        error = complex(0.0 if is_slack else error.real, 0.0 if problem.held[bus] else error.imag)
         jacobian.step[bus] = error
         jacobian.diagonal[bus, 0] = 1j * across
         jacobian.diagonal[bus, 1] = 2.0 * own + across
@@ -181,7 +184,8 @@ def eliminate_blocks(pattern: Pattern, problem: Problem, jacobian: Jacobian, bus
             upper[slot, 1] -= apply_block(left_0, left_1, upper[entry, 1])
 
     if problem.held[bus]:
-        inverse_0, inverse_1 = complex(0.0 if bus == slack else 1.0 / by_angle.real, 0.0), 0j
+        is_slack = bus == slack or problem.anchored[bus]
+        inverse_0, inverse_1 = complex(0.0 if is_slack else 1.0 / by_angle.real, 0.0), 0j
     else:
         scale = 1.0 / (by_angle.real * by_size.imag - by_size.real * by_angle.imag)
         inverse_0 = complex(by_size.imag * scale, -by_angle.imag * scale)

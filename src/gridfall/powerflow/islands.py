@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gridfall.arrays import Bools, Floats, Ints, sum_by
 from gridfall.errors import InputError
-from gridfall.grid import BusType, Grid, few, load_mw
+from gridfall.grid import BusType, Grid, few, following, load_mw, with_stopped_links
 
 
 class Islands(NamedTuple):
@@ -21,13 +22,48 @@ class Islands(NamedTuple):
     warnings: tuple[str, ...]
 
 
+def energised(grid: Grid) -> Grid:
+    """Without what cannot run: units that follow a grid that is not there, and links with a dead end."""
+    units, links, follows = grid.generators, grid.dc_links, following(grid)
+    if not units.in_service.any() or not (follows.any() or links.in_service.any()):
+        return grid
+    part = _parts(grid)
+    live = np.isin(part, part[units.bus_index[units.in_service & ~follows]])
+    if not live.any():
+        raise InputError(
+            "no unit in service can hold voltage and frequency, so no bus has a supply.", file=grid.name
+        )
+    idle = np.flatnonzero(units.in_service & ~live[units.bus_index])
+    if idle.size:
+        warning = (
+            f"Units that cannot hold their island alone are off: {few([f'gen:{row + 1}' for row in idle])}, "
+            f"with {units.output_mw[idle].sum():,.1f} MW."
+        )
+        units = replace(units, in_service=units.in_service & live[units.bus_index])
+        grid = replace(grid, generators=units, warnings=(*grid.warnings, warning))
+    dead = links.in_service & links.mw.any(axis=1) & ~live[links.bus_index].all(axis=1)
+    if dead.any():
+        warning = (
+            "DC links with an end that no generator reaches are stopped: "
+            f"{few([f'hvdc:{row + 1}' for row in np.flatnonzero(dead)])}, "
+            f"with {links.mw[dead].max(axis=1).sum():,.1f} MW."
+        )
+        grid = replace(with_stopped_links(grid, dead), warnings=(*grid.warnings, warning))
+    return grid
+
+
+def _parts(grid: Grid) -> Ints:
+    lines, count = grid.lines, len(grid.buses)
+    ends = (lines.from_index[lines.in_service], lines.to_index[lines.in_service])
+    return connected_components(coo_array((np.ones(len(ends[0])), ends), (count, count)), directed=False)[1]
+
+
 def find_islands(grid: Grid) -> Islands:
-    buses, lines, units = grid.buses, grid.lines, grid.generators
+    buses, units = grid.buses, grid.generators
     count = len(buses)
     if not units.in_service.any():
         raise InputError("no generator is in service, so no bus has a supply.", file=grid.name)
-    ends = (lines.from_index[lines.in_service], lines.to_index[lines.in_service])
-    _, part = connected_components(coo_array((np.ones(len(ends[0])), ends), (count, count)), directed=False)
+    part = _parts(grid)
 
     unit_buses = units.bus_index[units.in_service]
     supplied = np.unique(part[unit_buses])
@@ -35,7 +71,9 @@ def find_islands(grid: Grid) -> Islands:
     has_unit = np.bincount(unit_buses, minlength=count) > 0
     slack = has_unit & (buses.type == BusType.SLACK)
 
-    capacity_mw = sum_by(unit_buses, units.max_mw[units.in_service], count)
+    forming = units.in_service & ~following(grid)
+    capacity_mw = sum_by(units.bus_index[forming], units.max_mw[forming], count)
+    capacity_mw[np.bincount(units.bus_index[forming], minlength=count) == 0] = -1e300
     chosen = [
         _choose_slack(grid, of_bus == island, has_unit, capacity_mw)
         for island in np.setdiff1d(np.arange(len(supplied)), of_bus[slack])

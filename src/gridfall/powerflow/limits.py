@@ -8,6 +8,7 @@ import numpy as np
 
 from gridfall.arrays import Bools, Floats
 from gridfall.grid import Grid
+from gridfall.powerflow.snapshot import Snapshot
 from gridfall.settings import OVERLOAD_MW, Settings
 
 VIOLATION_HEADROOM = 1.05
@@ -30,6 +31,27 @@ def ratings_mw(grid: Grid, settings: Settings) -> Floats:
     for column in (lines.rate_a_mva, lines.rate_b_mva, lines.rate_c_mva)[: "abc".index(settings.rating) + 1]:
         rating = np.where(column > 0, column, rating)
     return rating
+
+
+def current_factors(grid: Grid) -> tuple[Bools, Floats]:
+    """Which lines have a limit in amperes; and for each line, the limit at its two ends over its rating."""
+    lines = grid.lines
+    by_current = lines.rated_in_amperes if len(lines.rated_in_amperes) else np.zeros(len(lines), np.bool_)
+    factors = lines.end_factors if len(lines.end_factors) else 1.0
+    return by_current.copy(), np.where(by_current[:, None], factors, np.ones((len(lines), 2)))
+
+
+def end_ratings(grid: Grid, vm_pu: Floats) -> Floats:
+    """The MVA that each line may carry at its two ends at those voltages, over its rating."""
+    by_current, factors = current_factors(grid)
+    end_pu = vm_pu[np.column_stack((grid.lines.from_index, grid.lines.to_index))]
+    return factors * np.where(by_current[:, None] & (end_pu > 0), end_pu, 1.0)
+
+
+def loads_on_ratings_mva(snapshot: Snapshot) -> Floats:
+    """What meets each line's rating: the heavier end's MVA, or its current as MVA at base voltage."""
+    ends_mva = np.abs(np.column_stack((snapshot.from_mva, snapshot.to_mva)))
+    return (ends_mva / end_ratings(snapshot.grid, np.abs(snapshot.voltage_pu))).max(axis=1)
 
 
 def limits_at(rating_mw: Floats, flow_mw: Floats, in_service: Bools, settings: Settings) -> Limits:

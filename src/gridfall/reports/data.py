@@ -26,8 +26,8 @@ def page_data(findings: Findings, diagram: Diagram) -> dict[str, Any]:
         identifiers = map(diagram.catalog.identifier, range(len(diagram.catalog)))
         columns: dict[str, Any] = {"relation": [relations.get(identifier, "") for identifier in identifiers]}
     else:
-        is_bus = diagram.catalog.kind == Kind.BUS
-        columns = power_columns(np.where(is_bus, network.load_mw, network.power_mw), network.limit_mw)
+        is_bus = network.catalog.role == Kind.BUS
+        columns = power_columns(np.where(is_bus, network.load_mw, np.abs(network.power_mw)), network.limit_mw)
     return grid_data(diagram, columns) | {
         "hasLoad": ranking.total_mw > 0,
         "objective": ranking.objective,
@@ -69,7 +69,7 @@ def _elements(diagram: Diagram) -> dict[str, Any]:
         "id": identifiers,
         "label": ["" if catalog.kind[e] == Kind.TIE else catalog.label(e) for e in every],
         "tag": [tag if (tag := diagram.tag(e)) != identifiers[e] else "" for e in every],
-        "kind": np.where(catalog.exists, catalog.kind, -1).tolist(),
+        "kind": np.where(catalog.exists, catalog.role, -1).tolist(),
         "x": _rounded(diagram.place.real, 2),
         "y": _rounded(diagram.place.imag, 2),
     }
@@ -91,7 +91,7 @@ def _drawing(diagram: Diagram) -> dict[str, Any]:
 def cascade_data(cascade: Cascade, diagram: Diagram, said: Sequence[str]) -> dict[str, Any]:
     """Each step lists the elements that fail in it, by state and reason. `said` are the page's warnings."""
     failures: dict[int, dict[tuple[str, str], list[int]]] = {step.step: {} for step in cascade.steps}
-    for event in cascade.events:
+    for event in diagram.drawn(cascade.events):
         how = state_of(event.cause), reason(event, cascade.model)
         failures[event.step].setdefault(how, []).append(diagram.elements[event.entity])
     return {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Final
@@ -15,6 +16,7 @@ from gridfall.catalog import Catalog, GridCatalog, Kind
 from gridfall.grid import Grid
 from gridfall.network import Network, Relations
 from gridfall.reports.layout import adjacency, laplacian, lay_out, solved, tree_of
+from gridfall.results.cascade import Event
 
 _GOLDEN_ANGLE: Final = np.pi * (3 - np.sqrt(5))
 _DIRECTIONS: Final = np.exp(2j * np.pi * np.arange(24) / 24)
@@ -32,7 +34,7 @@ class Diagram:
     ends: Ints
     """The two nodes of each edge, in a row."""
     edges: Ints
-    """The line or tie that each edge is; -1 where it only says that its second node depends on its first."""
+    """The line, link or tie that each edge is; -1 where it only says that a node depends on the other."""
     bends: Complexes
     """The point through which each edge runs. It keeps parallel edges apart."""
     level: Floats
@@ -46,11 +48,15 @@ class Diagram:
         """By identifier."""
         return {self.catalog.identifier(e): e for e in np.flatnonzero(self.catalog.exists).tolist()}
 
+    def drawn(self, events: Iterable[Event]) -> list[Event]:
+        """Without those of the entities that only the paper's network has."""
+        return [event for event in events if event.entity in self.elements]
+
     def tag(self, element: int) -> str:
         """The short text beside an element."""
         identifier = self.catalog.identifier(element)
         if isinstance(self.catalog, GridCatalog) and self.catalog.kind[element] == Kind.BUS:
-            number, name = identifier.removeprefix("bus:"), self.catalog.grid.buses.name[element]
+            number, name = identifier.partition(":")[2], self.catalog.grid.buses.name[element]
             return number if name in ("", number) else f"{number} ({name})"
         return identifier
 
@@ -83,16 +89,23 @@ def _of_grid(grid: Grid) -> Diagram:
     surveyed = _surveyed(grid.buses.x[buses] + 1j * grid.buses.y[buses], ends)
     place = np.zeros(len(catalog), dtype=np.complex128)
     place[buses] = lay_out(len(buses), ends) if surveyed is None else surveyed
-    place[generators] = _beside(place, buses, line_ends, hosts)
+    devices = catalog.first_device + np.flatnonzero(catalog.exists[catalog.first_device :])
+    links, parts = (devices[(catalog.kind[devices] == Kind.LINK) == is_link] for is_link in (True, False))
+    link_ends = np.array(list(map(catalog.buses_of, links.tolist())), np.int64).reshape(-1, 2)
+    part_hosts = np.array([catalog.buses_of(part)[0] for part in parts.tolist()], np.int64)
+    beside = np.concatenate((generators, parts)), np.concatenate((hosts, part_hosts))
+    place[beside[0]] = _beside(place, buses, line_ends, beside[1])
 
     levels, level = np.unique(grid.buses.base_kv[line_ends].min(axis=1), return_inverse=True)
     height = (level / (len(levels) - 1)) ** 2 if len(levels) > 1 else np.full(len(level), 0.5)
     return _joined(
         catalog,
         place,
-        np.concatenate((line_ends, np.column_stack((generators, hosts)))),
-        np.concatenate((catalog.first_line + live_lines, catalog.first_tie + live_units)),
-        np.concatenate((height, np.zeros(len(hosts)))),
+        np.concatenate((line_ends, link_ends, np.column_stack(beside))),
+        np.concatenate(
+            (catalog.first_line + live_lines, links, catalog.first_tie + live_units, np.full(len(parts), -1))
+        ),
+        np.concatenate((height, np.ones(len(links)), np.zeros(len(beside[0])))),
         directed=False,
         surveyed=surveyed is not None,
     )
@@ -156,7 +169,7 @@ def _trusted(given: Complexes) -> Bools:
 
 
 def _beside(place: Complexes, buses: Ints, line_ends: Ints, hosts: Ints) -> Complexes:
-    """Units fan out from their buses, on the side that the lines and the nearest buses leave free."""
+    """Units, loads and shunts fan out from their buses, on the side that lines and near buses leave free."""
     _, nearest = tree_of(place[buses]).query(
         np.column_stack((place[hosts].real, place[hosts].imag)), k=[2, 3]
     )

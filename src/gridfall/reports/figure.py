@@ -88,7 +88,7 @@ def _outcome(cascade: Cascade) -> str:
 
 def _draw_grid(axes: Axes, cascade: Cascade, diagram: Diagram) -> None:
     state = np.full(len(diagram.place), "live", dtype=object)
-    for event in cascade.events:
+    for event in diagram.drawn(cascade.events):
         state[diagram.elements[event.entity]] = state_of(event.cause)
     size = float(np.clip(75 / np.sqrt(len(diagram.nodes)), 1.2, 9))
     _draw_edges(axes, diagram, state, size)

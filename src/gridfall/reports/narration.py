@@ -22,6 +22,8 @@ _FATES: Final = {
     Kind.BUS: ("dark_bus", "bus goes dark", "buses go dark"),
     Kind.ENTITY: ("dark_bus", "entity fails", "entities fail"),
     Kind.GENERATOR: ("dark_generator", "generator is lost", "generators are lost"),
+    Kind.LINK: ("dark", "DC link stops", "DC links stop"),
+    Kind.LOAD: ("dark_bus", "load is cut off", "loads are cut off"),
     Kind.LINE: ("dark", "line goes dead", "lines go dead"),
     Kind.TIE: ("dark", "generator tie goes dead", "generator ties go dead"),
 }
@@ -38,7 +40,7 @@ def reason(event: Event, model: str) -> str:
 def narrate(cascade: Cascade, diagram: Diagram) -> list[list[Line]]:
     """The lines of each of the cascade's steps."""
     events: defaultdict[int, list[Event]] = defaultdict(list)
-    for event in cascade.events:
+    for event in diagram.drawn(cascade.events):
         events[event.step].append(event)
     told, before_mw = [], 0.0
     for step in cascade.steps:

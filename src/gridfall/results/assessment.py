@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, overload
 
-from gridfall.results.base import Record, Result, Table
+from gridfall.results.base import Record, Result, Table, side_by_side
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,8 @@ class Similar(Record):
     outages: tuple[str, ...]
     labels: tuple[str, ...]
     lost_mw: float
+    own_ids: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +26,9 @@ class Threat(Record):
 
     outages: tuple[str, ...]
     labels: tuple[str, ...]
+    own_ids: tuple[str, ...] = ()
+    """The file's own, as are the `names`; empty where it has none."""
+    names: tuple[str, ...] = ()
     lost_mw: float
     """The mean under dc."""
     low_mw: float
@@ -44,6 +49,8 @@ class Threat(Record):
     """The least that must be shed if an operator acts perfectly and at once."""
     first_trips: tuple[str, ...]
     """Up to three, in the case as it is; if that loses under half the mean, in a typical bad scenario."""
+    first_trip_own_ids: tuple[str, ...] = ()
+    first_trip_names: tuple[str, ...] = ()
     first_trip_s: float | None
     causes: tuple[str, ...]
     """overload, cut_off and ramp, as far as each accounts for the loss; the weightiest first."""
@@ -60,6 +67,8 @@ class MiirWorst(Record):
     miir_lost_mw: float
     lost_mw: float
     """The mean under dc."""
+    own_ids: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -71,6 +80,8 @@ class Recurring(Record):
     as_outage: int
     in_cascade: int
     """The number of threats among whose first trips it is."""
+    own_id: str = ""
+    name: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,7 +152,8 @@ class Assessment(Result):
             *("lost_mw", "low_mw", "high_mw", "blackout_share", "error_mw", "scenarios", "dc_lost_mw"),
             *("ac_lost_mw", "ac_is_estimate", "miir_lost_mw", "first_trip_s"),
         )
-        return ("name", "outages", *figures, "first_trips", "why", "similar", "labels", "operator_lost_mw"), [
+        texts = ("first_trips", "why", "similar", "labels")
+        return ("name", "outages", *figures, *texts, "operator_lost_mw", "own_ids", "names"), [
             (
                 name,
                 " ".join(threat.outages),
@@ -149,8 +161,10 @@ class Assessment(Result):
                 " ".join(threat.first_trips),
                 threat.why,
                 " | ".join(" ".join(like.outages) for like in threat.similar),
-                " | ".join(threat.labels) if any(threat.labels) else "",
+                side_by_side(threat.labels),
                 threat.operator_lost_mw,
+                side_by_side(threat.own_ids),
+                side_by_side(threat.names),
             )
             for name, threat in self._named()
         ]

@@ -98,6 +98,11 @@ class Result(Record, ABC):
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{figures}</p>{rows}{warnings}</div>'
 
 
+def side_by_side(texts: Sequence[str]) -> str:
+    """The labels, own ids or names of some elements, in one cell."""
+    return " | ".join(texts) if any(texts) else ""
+
+
 def _shown(value: object) -> str:
     return f"{value:,.3f}".rstrip("0").removesuffix(".") if isinstance(value, float) else str(value)
 

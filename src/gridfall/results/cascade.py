@@ -28,6 +28,9 @@ class Event(Record):
     """The load that went with this entity."""
     time_s: float | None = None
     """Under dc and ac."""
+    own_id: str = ""
+    """The file's own, as is the `name`; empty where it has none."""
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,10 @@ class VoltageViolation(Record):
     label: str
     vm_pu: float
     limit_pu: float
+    before_pu: float | None = None
+    """In the intact grid."""
+    own_id: str = ""
+    name: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +87,9 @@ class Cascade(Result):
     case: str
     model: str
     outages: tuple[str, ...]
+    labels: tuple[str, ...] = ()
+    own_ids: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
     entities: int
     total_mw: float
     failed_entities: int
@@ -111,5 +121,6 @@ class Cascade(Result):
         return self._plot(self, path)
 
     def _table(self) -> Table:
-        columns = (*(f.name for f in fields(Event)), "is_estimate")
-        return columns, [(*astuple(event), self.is_estimate) for event in self.events]
+        *columns, own_id, name = (f.name for f in fields(Event))
+        rows = [(*row[:-2], self.is_estimate, *row[-2:]) for row in map(astuple, self.events)]
+        return (*columns, "is_estimate", own_id, name), rows

@@ -17,7 +17,20 @@ class Loading(Record):
     flow_mw: float
     limit_mw: float
     loading: float
-    """One at the limit."""
+    """One at the rating. For a line, `flow_mva` over `rating_mva`."""
+    flow_mva: float | None = None
+    """At the heavier end; where the limit is in amperes, what that end's current is at base voltage."""
+    rating_mva: float | None = None
+    """The file's own; for a line without one, the assumed limit."""
+    own_id: str = ""
+    name: str = ""
+
+    @property
+    def against_rating(self) -> tuple[float, float]:
+        """The two figures of the loading."""
+        if self.flow_mva is None or self.rating_mva is None:
+            return self.flow_mw, self.limit_mw
+        return self.flow_mva, self.rating_mva
 
 
 @dataclass(frozen=True, kw_only=True)

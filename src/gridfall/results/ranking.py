@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, overload
 
-from gridfall.results.base import Record, Result, Table
+from gridfall.results.base import Record, Result, Table, side_by_side
 from gridfall.results.cascade import Cascade
 
 
@@ -23,6 +23,9 @@ class Check(Record):
 class Contingency(Record):
     outages: tuple[str, ...]
     labels: tuple[str, ...]
+    own_ids: tuple[str, ...] = ()
+    """The file's own, as are the `names`; empty where it has none."""
+    names: tuple[str, ...] = ()
     failed_entities: int
     lost_mw: float
     proven_worst: bool
@@ -42,6 +45,8 @@ class Involvement(Record):
     as_outage: int
     in_cascade: int
     """The number of those sets in whose cascade it trips on overload; under logic, fails."""
+    own_id: str = ""
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,8 @@ class PhysicsAlert(Record):
 
     outages: tuple[str, ...]
     lost_mw: float
+    own_ids: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,6 +118,7 @@ class Ranking(Result):
         columns = (
             *("name", "outages", "failed_entities", "lost_mw", "proven_worst", "upper_bound"),
             *("check_model", "check_lost_mw", "labels", "is_estimate", "check_is_estimate"),
+            *("own_ids", "names"),
         )
         return columns, [
             (
@@ -122,9 +130,11 @@ class Ranking(Result):
                 row.upper_bound,
                 row.check.model if row.check else None,
                 row.check.lost_mw if row.check else None,
-                " | ".join(row.labels) if any(row.labels) else "",
+                side_by_side(row.labels),
                 row.is_estimate,
                 row.check.is_estimate if row.check else None,
+                side_by_side(row.own_ids),
+                side_by_side(row.names),
             )
             for place, row in enumerate(self.contingencies, 1)
         ]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Final, overload
 
-from gridfall.results.base import Record, Result, Table
+from gridfall.results.base import Record, Result, Table, side_by_side
 from gridfall.results.cascade import VoltageViolation
 from gridfall.results.ranking import Check
 
@@ -21,6 +21,13 @@ class Overload(Record):
     flow_mw: float
     """In MVA under ac, as is the limit."""
     limit_mw: float
+    """What the line runs with: more than its rating if it was overloaded before."""
+    rating_mva: float = 0.0
+    """The file's own; for a line without one, the assumed limit."""
+    loading: float = 0.0
+    """The flow over that rating."""
+    own_id: str = ""
+    name: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +38,9 @@ class ScreenedContingency(Record):
     status: str
     outages: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
+    own_ids: tuple[str, ...] = ()
+    """The file's own, as are the `names`; empty where it has none."""
+    names: tuple[str, ...] = ()
     failed_entities: int | None = None
     lost_mw: float | None = None
     proven_worst: bool | None = None
@@ -41,8 +51,10 @@ class ScreenedContingency(Record):
     """The first ones, before anything has tripped; the most loaded first."""
     cascade: tuple[str, ...] = ()
     """What trips on overload, in order; under logic, what fails by dependency."""
+    cascade_own_ids: tuple[str, ...] = ()
+    cascade_names: tuple[str, ...] = ()
     voltage_violations: tuple[VoltageViolation, ...] = ()
-    """Under ac, before anything has tripped: the buses that were within that limit in the intact grid."""
+    """Under ac, before anything has tripped: the buses that are newly beyond a limit, or 0.01 pu further."""
     message: str | None = None
     """Why it is invalid, or what else to know of it."""
     is_estimate: bool = False
@@ -83,6 +95,7 @@ class Screening(Result):
             *("name", "outages", "status", "failed_entities", "lost_mw", "proven_worst", "upper_bound"),
             *("check_model", "check_lost_mw", "overloads", "worst_flow_mw", "worst_limit_mw"),
             *("cascade", "voltage_violations", "labels", "message", "is_estimate", "check_is_estimate"),
+            *("own_ids", "names", "worst_loading", "overload_own_ids", "cascade_own_ids", "voltage_own_ids"),
         )
         return columns, [
             (
@@ -93,10 +106,16 @@ class Screening(Result):
                 *((row.overloads[0].flow_mw, row.overloads[0].limit_mw) if row.overloads else (None, None)),
                 " ".join(row.cascade),
                 " ".join(violation.bus for violation in row.voltage_violations),
-                " | ".join(row.labels) if any(row.labels) else "",
+                side_by_side(row.labels),
                 row.message or "",
                 row.is_estimate,
                 row.check.is_estimate if row.check else None,
+                side_by_side(row.own_ids),
+                side_by_side(row.names),
+                row.overloads[0].loading if row.overloads else None,
+                side_by_side([line.own_id for line in row.overloads]),
+                side_by_side(row.cascade_own_ids),
+                side_by_side([violation.own_id for violation in row.voltage_violations]),
             )
             for row in self.contingencies
         ]

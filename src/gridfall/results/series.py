@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from gridfall.results.base import Record, Result, Table
+from gridfall.results.base import Record, Result, Table, side_by_side
 from gridfall.results.ranking import Contingency
 
 
@@ -27,6 +27,8 @@ class OperatingPoint(Record):
     """ranked; no_solution, if its power flow has none; or not_run, if the work was cut short."""
     total_mw: float | None = None
     outages: tuple[str, ...] = ()
+    own_ids: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
     failed_entities: int | None = None
     lost_mw: float | None = None
     is_estimate: bool = False
@@ -68,6 +70,7 @@ class Series(Result):
         columns = (
             *("name", "outages", "time", "failed_entities", "lost_mw", "proven_worst"),
             *("check_model", "check_lost_mw", "times_first", "is_estimate", "check_is_estimate"),
+            *("own_ids", "names"),
         )
         return columns, [
             (
@@ -77,6 +80,8 @@ class Series(Result):
                 len(peak.first_at),
                 peak.is_estimate,
                 peak.check.is_estimate if peak.check else None,
+                side_by_side(peak.own_ids),
+                side_by_side(peak.names),
             )
             for place, peak in enumerate(self, 1)
         ]

@@ -19,6 +19,8 @@ _LIST_COLUMNS = (
     "labels",
     "is_estimate",
     "check_is_estimate",
+    "own_ids",
+    "names",
 )
 
 

@@ -68,6 +68,8 @@ def named(identifier: str, label: str) -> str:
         return f"bus {', '.join(filter(None, (number, words)))} ({identifier})"
     if kind == "gen" and words.startswith("at bus"):
         words = f"the unit {words}"
+    if kind in ("hvdc", "load", "shunt", "switch", "busbar") and words:
+        words = f"{'DC link' if kind == 'hvdc' else kind} {words}"
     return f"{'bus ' * (kind == 'bus')}{words} ({identifier})" if words else identifier
 
 

@@ -27,7 +27,8 @@ def carried_mw(model: PowerFlowModel, flow_mw: Floats, output_mw: Floats) -> Flo
     through_mw += (
         sum_by(grid.generators.bus_index, output_mw, count) + model.intact.load_mw[model.system.place]
     )
-    return np.concatenate((through_mw / 2, size_mw, output_mw))
+    devices_mw = model.devices_mw(model.intact.drawn_mw)
+    return np.concatenate((through_mw / 2, size_mw, output_mw, np.zeros(len(output_mw)), devices_mw))
 
 
 def heaviest_first(model: PowerFlowModel, candidates: Ints) -> Ints:
@@ -61,7 +62,7 @@ def likely_partners(model: DcModel, outages: Outages, candidates: Ints) -> Ints:
     carries most once their cascade has run."""
     rows, state = as_rows([outages]), model.state
     flow_mw = model.first_state(rows)[1][0]
-    left = candidates[~state.record.failed[candidates]]
+    left = candidates[model.is_up(candidates)]
     now_mw = carried_mw(model, flow_mw, state.supply.output_mw)
     taken_mw = now_mw - carried_mw(model, model.flow_mw, model.intact.output_mw)
     lists = [largest(values, left, _PER_LIST) for values in (_overload_mw(model, flow_mw), taken_mw)]
@@ -86,7 +87,8 @@ def _overload_mw(model: DcModel, flow_mw: Floats) -> Floats:
     by_line = _DETOUR * flow_mw * (per_mw[:, topology.from_bus] - per_mw[:, topology.to_bus])
     by_line[np.arange(len(monitored)), monitored] = 0.0
     at_units = per_mw[:, units.bus]
-    by_unit = output_mw * (np.average(at_units, axis=1, weights=units.ramp_mw, keepdims=True) - at_units)
+    followed = np.average(at_units, axis=1, weights=units.ramp_mw, keepdims=True)
+    by_unit = output_mw * (followed - at_units)
     margin_mw = (model.limit_mw - size_mw)[monitored, None]
     lines_mw, units_mw = ((shift - margin_mw).max(axis=0, initial=-np.inf) for shift in (by_line, by_unit))
 
@@ -94,4 +96,7 @@ def _overload_mw(model: DcModel, flow_mw: Floats) -> Floats:
     np.maximum.at(buses_mw, grid.lines.from_index, lines_mw)
     np.maximum.at(buses_mw, grid.lines.to_index, lines_mw)
     np.maximum.at(buses_mw, grid.generators.bus_index, units_mw)
-    return np.concatenate((buses_mw, lines_mw, units_mw))
+    drawn_mw = model.state.supply.drawn_mw.reshape(-1, 2)
+    at_devices = per_mw[:, model.system.devices.bus] - followed[..., None]
+    devices_mw = ((drawn_mw * at_devices).sum(axis=2) - margin_mw).max(axis=0, initial=-np.inf)
+    return np.concatenate((buses_mw, lines_mw, units_mw, np.full(len(units_mw), -np.inf), devices_mw))

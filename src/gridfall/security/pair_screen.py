@@ -88,6 +88,8 @@ def screen_pairs(
         settle(system, shifters, state, False)
         for place in range(len(state.record.tally)):
             tallies[first, place] = state.record.tally[place]
+        if _changes_devices(system, state, firsts[first, 0]):
+            continue
         opened = _lay_first(system, state, tile)
         main = _main_island(system, state, tile)
         low_mw, high_mw = 0.0, -math.inf
@@ -107,6 +109,16 @@ def screen_pairs(
                     continue
             terms = _set_terms(tile, second, opened, linear.demand_mw[second] - low_mw)
             risky[first, second - tile.begin] = terms == 0 or _overloads(state, tile, second, terms)
+
+
+@helper
+def _changes_devices(system: System, state: State, first: int) -> bool:
+    """Whether the first outage is a device, or reaches a link by more than the ramps of its island."""
+    supply, at = state.supply, system.devices.bus
+    changes = first >= system.devices.first
+    for link in range(system.devices.links):
+        changes |= supply.served[at[link, 0]] < 1.0 or supply.served[at[link, 1]] < 1.0
+    return changes
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import NamedTuple
@@ -55,6 +55,8 @@ class Tables(NamedTuple):
     """Of each: the numbers of its own bus and of its target, and that one's voltage."""
     may_be_solved: bool = True
     """False where the stored voltages are known to be no more than a start."""
+    filed_under: Mapping[int, int] = {}
+    """For a part of a bus, the number of that bus. Ids are given among all that stands at one such."""
 
 
 def unplaced(count: int) -> Ints:
@@ -66,13 +68,14 @@ def build(tables: Tables, file: str) -> Grid:
     buses = tables.buses
     check_base(tables.base_mva, file)
     check_buses(buses, file)
-    lines = _placed_lines(tables.lines, buses, tables.star_points, file)
-    units = _placed_generators(tables.generators, buses, file)
+    whole = rows_of(buses, np.array([tables.filed_under.get(n, n) for n in buses.number.tolist()]))
+    lines = _placed_lines(tables.lines, buses, whole, tables.star_points, file)
+    units = _placed_generators(tables.generators, buses, whole, file)
     injections, regulators, links = device_tables(
         tables.injections, tables.regulators, tables.links, buses, file
     )
     loads, shunts = (
-        totals_as_parts(buses, *totals) if parts is None else part_table(parts, buses)
+        totals_as_parts(buses, *totals) if parts is None else part_table(parts, buses, whole)
         for parts, totals in (
             (tables.loads, (buses.demand_mw, buses.demand_mvar)),
             (tables.shunts, (buses.shunt_mw, buses.shunt_mvar)),
@@ -111,15 +114,16 @@ def _case_name(file: str) -> str:
     return (PurePath(path.stem) if path.suffix.lower() in (".gz", ".bz2", ".xz") else path).stem
 
 
-def _placed_lines(lines: Lines, buses: Buses, star_points: Sequence[int], file: str) -> Lines:
+def _placed_lines(lines: Lines, buses: Buses, whole: Ints, star_points: Sequence[int], file: str) -> Lines:
     start, end = rows_of(buses, lines.from_bus), rows_of(buses, lines.to_bus)
-    pairs: list[Hashable] = (np.minimum(start, end) * len(buses) + np.maximum(start, end)).tolist()
+    ends = whole[start], whole[end]
+    pairs: list[Hashable] = (np.minimum(*ends) * len(buses) + np.maximum(*ends)).tolist()
     windings: dict[int, list[int]] = {}
     for row in np.flatnonzero(np.isin(lines.to_bus, star_points)).tolist():
         windings.setdefault(end[row], []).append(row)
     for rows in windings.values():  # Three-winding transformers are parallel if they join the same buses.
         for row in rows:
-            pairs[row] = start[row], frozenset(start[rows])
+            pairs[row] = ends[0][row], frozenset(ends[0][rows])
     placed = replace(
         lines,
         from_index=start,
@@ -135,12 +139,12 @@ def _placed_lines(lines: Lines, buses: Buses, star_points: Sequence[int], file: 
     return replace(placed, rate_a_mva=a, rate_b_mva=b, rate_c_mva=c)
 
 
-def _placed_generators(units: Generators, buses: Buses, file: str) -> Generators:
+def _placed_generators(units: Generators, buses: Buses, whole: Ints, file: str) -> Generators:
     rows = rows_of(buses, units.bus)
     placed = replace(
         units,
         bus_index=rows,
-        unit=numbered(units.unit, rows.tolist()),
+        unit=numbered(units.unit, whole[rows].tolist()),
         in_service=units.in_service & buses.in_service[rows],
     )
     check_generators(placed, file)

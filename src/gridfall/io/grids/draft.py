@@ -257,6 +257,7 @@ class Draft:
             sorted(self.areas.names.items()),
             sorted(self.zones.names.items()),
             self._remote,
+            filed_under=self.filed_under,
         )
         return with_filed_numbers(build(tables, self.file), self.filed_under)
 

@@ -162,11 +162,13 @@ def _merged(grid: Grid, survivor: Ints) -> Grid:
 def _without_inner_lines(grid: Grid, inside: Bools) -> Grid:
     """A line with both ends on one bus acts on the grid as a shunt, and becomes one."""
     buses, lines = grid.buses, grid.lines
-    admittance = _loop_admittance_pu(lines, inside) * grid.base_mva
+    admittance = loop_admittance_pu(lines, inside) * grid.base_mva
     rows = lines.from_index[inside]
-    return _warned(
+    stuck = inside & ~np.isin(np.arange(len(lines)), grid.switches.line)
+    warning = f"Lines with both ends on one bus cannot fail: {_some_lines(lines, stuck)}."
+    return replace(
         grid,
-        f"Lines with both ends on one bus cannot fail: {_some_lines(lines, inside)}.",
+        warnings=grid.warnings + (warning,) * bool(stuck.any()),
         buses=replace(
             buses,
             shunt_mw=buses.shunt_mw + sum_by(rows, admittance.real, len(buses)),
@@ -176,7 +178,7 @@ def _without_inner_lines(grid: Grid, inside: Bools) -> Grid:
     )
 
 
-def _loop_admittance_pu(lines: Lines, chosen: Bools) -> Complexes:
+def loop_admittance_pu(lines: Lines, chosen: Bools) -> Complexes:
     tap = lines.tap[chosen]
     across = np.abs(np.exp(-1j * np.radians(lines.shift_deg[chosen])) / tap - 1) ** 2
     series = across / np.where(across > 0, (lines.r_pu + 1j * lines.x_pu)[chosen], 1.0)

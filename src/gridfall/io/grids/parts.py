@@ -111,11 +111,11 @@ def _texts(labels: Sequence[Label], groups: Sequence[Hashable]) -> dict[str, Any
     return columns | {"id": numbered(columns["id"], groups)}
 
 
-def part_table(parts: Sequence[Part], buses: Buses) -> BusParts:
+def part_table(parts: Sequence[Part], buses: Buses, whole: Ints) -> BusParts:
     numbers = np.array([part.bus for part in parts], dtype=np.int64)
     rows, mva = rows_of(buses, numbers), np.array([part.mva for part in parts], dtype=np.complex128)
     return BusParts(
-        **_texts([part.label for part in parts], numbers.tolist()),
+        **_texts([part.label for part in parts], whole[rows].tolist()),
         in_service=np.array([part.in_service for part in parts], dtype=np.bool_) & buses.in_service[rows],
         bus=numbers,
         bus_index=rows,

@@ -62,10 +62,10 @@ def check_list_format(format: str, catalog: Catalog) -> GridCatalog:
 def list_text(format: str, named_sets: Iterable[tuple[str, Iterable[int]]], catalog: Catalog) -> str:
     """Each name with its elements of the catalog, as another tool reads them."""
     of_grid = check_list_format(format, catalog)
-    sets = [(name, [of_grid.locate(element) for element in outages]) for name, outages in named_sets]
+    sets = [(name, [of_grid.filed(element) for element in outages]) for name, outages in named_sets]
     # No other tool knows ties; to lose its tie is to lose the unit.
     located = [
         (name, list(dict.fromkeys((Kind.GENERATOR if kind == Kind.TIE else kind, row) for kind, row in rows)))
         for name, rows in sets
     ]
-    return _WRITERS[format](located, of_grid.grid)
+    return _WRITERS[format](located, of_grid.grid.undivided or of_grid.grid)

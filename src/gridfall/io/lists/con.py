@@ -150,7 +150,8 @@ def _fill(draft: Draft, line: int, body: _Block, actions: Actions) -> None:
         elif not dispatching:
             dispatching = _dispatches(words)
             with draft.action(number):
-                draft.add(actions.identifier(words))
+                for identifier in actions.identifiers(words):
+                    draft.add(identifier)
 
 
 def text(sets: LocatedSets, grid: Grid) -> str:

@@ -6,9 +6,11 @@ import re
 from functools import cached_property
 from typing import Final
 
+import numpy as np
+
 from gridfall.catalog import Kind
 from gridfall.errors import InputError
-from gridfall.grid import bus_row
+from gridfall.grid import bus_row, few
 from gridfall.io.lists.equipment import Equipment
 from gridfall.io.output import printable
 from gridfall.io.text import shortened
@@ -25,12 +27,15 @@ _WINDING: Final = re.compile(
 )
 _MACHINE: Final = re.compile(rf"{_OUT}(?:MACHINE|UNIT)\n(.+)\n(?:FROM|AT)\n{_BUS}", re.IGNORECASE)
 _WHOLE_BUS: Final = re.compile(rf"{_OUT}BUS\n(.+)", re.IGNORECASE)
+_PART: Final = re.compile(rf"{_OUT}(LOAD|SHUNT|SWSHUNT)\n(?:(.+)\n)?(?:FROM|AT)\n{_BUS}", re.IGNORECASE)
+_LINK: Final = re.compile(r"BLOCK\n(?:TWOTERMDC|VSCDC|DCLINE)\n(.+)", re.IGNORECASE)
+_ACTIONS: Final = (_BRANCH, _WINDING, _MACHINE, _WHOLE_BUS, _PART, _LINK)
 _NAME_AND_KV: Final = re.compile(r"(.*\S)\s+(\d+(?:\.\d*)?)")
 _NAME_CHARACTERS: Final = 12
 
 
 def is_action(words: list[str]) -> bool:
-    return any(action.fullmatch("\n".join(words)) for action in (_BRANCH, _WINDING, _MACHINE, _WHOLE_BUS))
+    return any(action.fullmatch("\n".join(words)) for action in _ACTIONS)
 
 
 def unquoted(word: str) -> str:
@@ -53,25 +58,67 @@ class Actions(Equipment):
     def is_branch(self, words: list[str]) -> bool:
         return bool(_BRANCH.fullmatch("\n".join(words)))
 
+    def identifiers(self, words: list[str]) -> list[str]:
+        """What the action takes out. Without an id, all of a bus's loads, or all its shunts of that sort."""
+        if not (found := _PART.fullmatch("\n".join(words))):
+            return [self.identifier(words)]
+        word, number = found[1].upper(), self.bus_number(found[3])
+        prefix, parts = ("load", self.grid.loads) if word == "LOAD" else ("shunt", self.grid.shunts)
+        there = [
+            row
+            for row in np.flatnonzero(parts.bus == number).tolist()
+            if word == "LOAD" or self._shunt_word(row) == word or not parts.source_id[row].startswith("B")
+        ]
+        rows = [row for row in there if not found[2] or parts.id[row].upper() == unquoted(found[2]).upper()]
+        if not rows:
+            what = {"SHUNT": "fixed shunt", "SWSHUNT": "switched shunt"}.get(word, prefix)
+            known = ", ".join(f"{parts.id[row]} ({prefix}:{row + 1})" for row in there) or "none"
+            raise InputError(f"bus:{number} has no {what} {found[2] or 'at all'}. It has: {known}.")
+        return [f"{prefix}:{row + 1}" for row in rows]
+
+    def _shunt_word(self, row: int) -> str:
+        return "SWSHUNT" if "-SwSH" in self.grid.shunts.source_id[row] else "SHUNT"
+
+    def _link(self, name: str) -> str:
+        """By its name, or in a case without names by its number."""
+        names = self.grid.dc_links.name
+        rows = [row for row, own in enumerate(names) if (own or str(row + 1)).upper() == name.upper()]
+        if len(rows) != 1:
+            known = few([f"{own or row + 1} (hvdc:{row + 1})" for row, own in enumerate(names)]) or "none"
+            how_many = "more than one" if rows else "no"
+            raise InputError(f"{self.grid.name} has {how_many} DC line {shortened(name)}. It has: {known}.")
+        return f"hvdc:{rows[0] + 1}"
+
+    @cached_property
+    def _switches(self) -> dict[tuple[frozenset[int], str], str]:
+        switches = self.grid.switches
+        return {
+            (frozenset(switches.bus[row].tolist()), switches.id[row].upper()): f"switch:{row + 1}"
+            for row in np.flatnonzero(switches.line < 0).tolist()
+        }
+
     def identifier(self, words: list[str]) -> str:
-        """What the action takes out. The circuit is 1 where none is given, as in PSS/E."""
+        """Of an action on one element. The circuit is 1 where none is given, as in PSS/E."""
         statement = "\n".join(words)
         if found := _BRANCH.fullmatch(statement):
             ends = found.groups()[: 2 if found[3] in (None, "0") else 3]
             buses, circuit = [self.bus_number(word) for word in ends], unquoted(found[4] or "1")
             if len(buses) == 3:
                 return f"bus:{self._star(buses, circuit)}"
-            return f"line:{buses[0]}-{buses[1]}:{circuit}"
+            switch = self._switches.get((frozenset(buses), circuit.upper()))
+            return switch or f"line:{buses[0]}-{buses[1]}:{circuit}"
         if found := _WINDING.fullmatch(statement):
             buses = [self.bus_number(word) for word in found.groups()[:3]]
             return f"line:{buses[0]}-{self._star(buses, unquoted(found[4] or '1'))}"
         if found := _MACHINE.fullmatch(statement):
             return f"gen:{self._unit(self.bus_number(found[2]), unquoted(found[1])) + 1}"
         if found := _WHOLE_BUS.fullmatch(statement):
-            return f"bus:{self.bus_number(found[1])}"
+            return self.bus_identifier(self.bus_number(found[1]))
+        if found := _LINK.fullmatch(statement):
+            return self._link(unquoted(found[1]))
         raise InputError(
             f"{shortened(' '.join(words))} is not supported: only the outage of a branch, a transformer, "
-            "a machine or a bus is."
+            "a machine, a bus, a load, a shunt or a DC line is."
         )
 
     def bus_number(self, word: str) -> int:
@@ -83,7 +130,7 @@ class Actions(Equipment):
         for cut in (text, f"{text[:_NAME_CHARACTERS]} {text[_NAME_CHARACTERS:]}"):
             if found := _NAME_AND_KV.fullmatch(cut):
                 readings.append((found[1], found[2]))
-        buses = self.grid.buses
+        buses = self.file.buses
         numbers = {
             int(buses.number[row])
             for name, kv in readings
@@ -98,7 +145,7 @@ class Actions(Equipment):
     @cached_property
     def _buses_by_name(self) -> dict[str, list[int]]:
         rows: dict[str, list[int]] = {}
-        for row, name in enumerate(self.grid.buses.name):
+        for row, name in enumerate(self.file.buses.name):
             if name:
                 rows.setdefault(name.upper(), []).append(row)
         return rows
@@ -126,6 +173,27 @@ class Actions(Equipment):
         lines, units = self.grid.lines, self.grid.generators
         if kind == Kind.GENERATOR:
             return [f"REMOVE MACHINE {_id(units.unit[row])} FROM BUS {units.bus[row]}"]
+        if kind in (Kind.LOAD, Kind.SHUNT):
+            word, parts = (
+                ("LOAD", self.grid.loads) if kind == Kind.LOAD else (self._shunt_word(row), self.grid.shunts)
+            )
+            there = np.flatnonzero(parts.bus == parts.bus[row]).tolist()
+            if word == "SWSHUNT" and list(map(self._shunt_word, there)).count(word) == 1:
+                return [f"REMOVE SWSHUNT FROM BUS {parts.bus[row]}"]  # Before revision 35 it has no id.
+            return [f"REMOVE {word} {_id(parts.id[row])} FROM BUS {parts.bus[row]}"]
+        if kind == Kind.LINK:
+            name, is_vsc = self.grid.dc_links.name[row], self.grid.dc_links.source_id[row].startswith("Vsc")
+            return [
+                f"BLOCK {'VSCDC' if is_vsc else 'TWOTERMDC'} {quoted(name)}"
+                if name
+                else f"BLOCK DCLINE {row + 1}"
+            ]
+        if kind == Kind.BUSBAR:
+            return [f"DISCONNECT BUS {self.file.buses.number[row]}"]
+        if kind == Kind.SWITCH:
+            switches = self.grid.switches
+            start, end = switches.bus[row]
+            return [f"OPEN BRANCH FROM BUS {start} TO BUS {end} CIRCUIT {_id(switches.id[row])}"]
         if kind == Kind.BUS:
             numbers = self.bus_numbers(row)
             if numbers[0] in self.windings:

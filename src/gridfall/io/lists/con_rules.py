@@ -8,6 +8,7 @@ from typing import Final
 
 import numpy as np
 
+from gridfall.catalog import Kind
 from gridfall.contingency import Entry, Outages
 from gridfall.errors import InputError
 from gridfall.io.lists.scopes import Branch, Scopes
@@ -43,7 +44,11 @@ def _targets(rule: str, words: Words, scopes: Scopes) -> list[Branch]:
     words.need("IN", "FROM", "AT")
     buses = scopes.buses(words)
     if what == "BUS":
-        elements = np.flatnonzero(buses)
+        busbars = [e for e in catalog.elements(Kind.BUSBAR).tolist() if catalog.exists[e]]
+        merged = [catalog.buses_of(element)[0] for element in busbars]
+        elements = np.concatenate(
+            (np.setdiff1d(np.flatnonzero(buses), merged), np.array(busbars, np.int64)[buses[merged]])
+        )
     else:
         elements = catalog.first_generator + np.flatnonzero(buses[catalog.grid.generators.bus_index])
     return [Branch(element, ()) for element in elements[catalog.exists[elements]].tolist()]

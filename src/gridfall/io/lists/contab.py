@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Final, NamedTuple
 
 from gridfall.catalog import Catalog, Kind
+from gridfall.elements import buses_at, identifier_of
 from gridfall.errors import InputError
 from gridfall.grid import BusType, Grid, bus_row
 from gridfall.io.lists.entries import Draft, LocatedSets, grid_catalog
@@ -28,6 +29,7 @@ _OUTAGES: Final = {
 """The table, the column and the new value that take an element out. `apply_changes` refuses that of a bus,
 so it is read and never written."""
 _BUS_POWERS: Final = ("PD", "QD", "GS", "BS")
+_PART_COLUMNS: Final = {Kind.LOAD: ("PD", "QD"), Kind.SHUNT: ("GS", "BS")}
 
 _SIGN: Final = re.compile(r"\bCT_T[A-Z]+\b|\b(?:chg|con)tab\w*[ \t]*=", re.IGNORECASE)
 _OPENING: Final = re.compile(r"\s*\w+\s*=\s*\[")
@@ -85,21 +87,20 @@ def _fill(draft: Draft, changes: list[_Change], equipment: Equipment) -> None:
     for change in changes:
         with draft.action(change.line):
             if _empties_bus(change.cells):
-                row = bus_row(equipment.grid, _bus_number(change.cells, equipment))
-                emptied.setdefault(row or 0, []).append(change)
+                emptied.setdefault(_bus_place(change.cells, equipment), []).append(change)
             else:
                 outages.append((change.line, _identifier(change.cells, equipment)))
     named, parts_of_buses = {identifier for _, identifier in outages}, Counter[str]()
-    for row, own in emptied.items():
-        parts = {
-            f"{'line' if kind == Kind.LINE else 'gen'}:{at + 1}": in_service
-            for kind, at, in_service in equipment.at_bus(row)
-        }
-        zeroed = {(_bus_number(change.cells, equipment), _value(change.cells[4])) for change in own}
-        has_no_load = all((number, _CONSTANTS["PD"]) in zeroed for number in equipment.bus_numbers(row))
-        if has_no_load and all(part in named for part, in_service in parts.items() if in_service):
-            parts_of_buses.update(list(parts))
-            outages.append((own[0].line, f"bus:{equipment.grid.buses.number[row]}"))
+    for place, own in emptied.items():
+        zeroed = {_value(change.cells[4]) for change in own}
+        there = [part for part in equipment.at_busbar(place) if part[0] in _OUTAGES]
+        if _CONSTANTS["PD"] in zeroed and all(
+            identifier_of(equipment.file, *part) in named for part in there
+        ):
+            parts_of_buses.update(identifier_of(equipment.file, *part) for part in _wired(place, equipment))
+            outages.append((own[0].line, equipment.bus_identifier(equipment.bus_table[place])))
+        elif parts := _emptied_parts(place, zeroed, equipment):
+            outages += [(own[0].line, identifier) for identifier in parts]
         else:
             draft.refuse(own[0].line, _unsupported(own[0].cells))
     for line, identifier in outages:
@@ -107,6 +108,34 @@ def _fill(draft: Draft, changes: list[_Change], equipment: Equipment) -> None:
         if parts_of_buses[identifier] < 0:
             with draft.action(line):
                 draft.add(identifier)
+
+
+def _wired(place: int, equipment: Equipment) -> list[tuple[Kind, int]]:
+    """The branches and units at the bus in that row of the file, in service or not."""
+    lines, units = equipment.file.lines, equipment.file.generators
+    merged = bus_row(equipment.grid, equipment.bus_table[place]) or 0
+    return [
+        (kind, row)
+        for kind, row, _ in equipment.at_bus(merged)
+        if place
+        in ((lines.from_index[row], lines.to_index[row]) if kind == Kind.LINE else (units.bus_index[row],))
+    ]
+
+
+def _emptied_parts(place: int, zeroed: set[float | str], equipment: Equipment) -> list[str]:
+    """The bus's loads and shunts that the columns `zeroed` take out. None if that leaves a part of any."""
+    found, buses = [], equipment.file.buses
+    totals = dict(
+        zip(_BUS_POWERS, (buses.demand_mw, buses.demand_mvar, buses.shunt_mw, buses.shunt_mvar), strict=True)
+    )
+    for kind, columns in _PART_COLUMNS.items():
+        if any(_CONSTANTS[column] in zeroed for column in columns):
+            if any(totals[column][place] and _CONSTANTS[column] not in zeroed for column in columns):
+                return []
+            found += [
+                identifier_of(equipment.file, *part) for part in equipment.at_busbar(place) if part[0] == kind
+            ]
+    return found
 
 
 def _lines(text: str) -> Iterator[_Line]:
@@ -167,7 +196,7 @@ def _empties_bus(cells: list[str]) -> bool:
 
 def _unsupported(cells: list[str]) -> str:
     change = shortened(" ".join(cells[2:]))
-    return f"{change} is not supported: only the outage of a branch, a generator or a bus is."
+    return f"{change} is not supported: only the outage of a branch, a unit, a bus, a load or a shunt is."
 
 
 def _identifier(cells: list[str], equipment: Equipment) -> str:
@@ -176,7 +205,7 @@ def _identifier(cells: list[str], equipment: Equipment) -> str:
     if not _replaces(cells) or not kinds:
         raise InputError(_unsupported(cells))
     if kinds[0] == Kind.BUS:
-        return f"bus:{_bus_number(cells, equipment)}"
+        return equipment.bus_identifier(equipment.bus_table[_bus_place(cells, equipment)])
     return f"{'line' if kinds[0] == Kind.LINE else 'gen'}:{_row(cells)}"
 
 
@@ -189,22 +218,38 @@ def _row(cells: list[str]) -> int:
     return int(row)
 
 
-def _bus_number(cells: list[str], equipment: Equipment) -> int:
+def _bus_place(cells: list[str], equipment: Equipment) -> int:
     if (row := _row(cells)) > len(equipment.bus_table):
         raise InputError(f"the bus table of {equipment.grid.name} has no row {row}.")
-    return equipment.bus_table[row - 1]
+    return row - 1
 
 
 def _zeroed(kind: Kind, row: int, equipment: Equipment) -> Iterator[tuple[str, int, str]]:
     """The table, the row and the column of each value that is zero with the element out."""
-    if kind != Kind.BUS:
+    if kind in (Kind.LINE, Kind.GENERATOR):
         table, column, _ = _OUTAGES[kind]
         yield table, row, column
-        return
-    for place in equipment.file_rows(kind, row):
-        yield from (("CT_TBUS", place, column) for column in _BUS_POWERS)
-    for part, at, _ in equipment.at_bus(row):
-        yield from _zeroed(part, at, equipment)
+    elif kind == Kind.BUS:
+        for place in equipment.file_rows(kind, row):
+            yield from (("CT_TBUS", place, column) for column in _BUS_POWERS)
+        for part, at, _ in equipment.at_bus(row):
+            yield from _zeroed(part, at, equipment)
+    elif kind == Kind.BUSBAR:
+        if any(part == Kind.SWITCH for part, _ in equipment.at_busbar(row)):
+            raise equipment.cannot_write(kind, row, "a MATPOWER case has no switches that would cut it off")
+        yield from (("CT_TBUS", row, column) for column in _BUS_POWERS)
+        for part, at in _wired(row, equipment):
+            yield from _zeroed(part, at, equipment)
+    elif kind in _PART_COLUMNS:
+        (place,) = buses_at(equipment.file, kind, row)
+        if sum(part == kind for part, _ in equipment.at_busbar(place)) > 1:
+            raise equipment.cannot_write(kind, row, "its bus has several, and a MATPOWER case only their sum")
+        yield from (("CT_TBUS", place, column) for column in _PART_COLUMNS[kind])
+    elif kind == Kind.SWITCH and (line := int(equipment.grid.switches.line[row])) >= 0:
+        yield from _zeroed(Kind.LINE, line, equipment)
+    else:
+        what = "DC lines" if kind == Kind.LINK else "switches"
+        raise equipment.cannot_write(kind, row, f"a MATPOWER change table cannot change {what}")
 
 
 def text(sets: LocatedSets, grid: Grid) -> str:

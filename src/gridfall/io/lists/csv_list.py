@@ -28,6 +28,10 @@ _RESULT_COLUMNS: Final = (
     "worst_element",
     "dc_overloads",
     "own_ids",
+    "names",
+    "overload_own_ids",
+    "cascade_own_ids",
+    "voltage_own_ids",
 )
 """In Gridfall's own tables these name what follows from the outages."""
 _GRID_IDENTIFIER: Final = re.compile(r"[a-z]+:\d+(?:-\d+(?::.+)?)?", re.IGNORECASE)
@@ -61,7 +65,11 @@ def parse(text: str, file: File, catalog: Catalog) -> Entries:
     entries = []
     for line, cells in body:
         beyond = cells[len(columns) :]
-        identifiers = _IDENTIFIER.findall(" ".join([*(cells[place] for place in outage_places), *beyond]))
+        identifiers = [
+            identifier
+            for cell in (*(cells[place] for place in outage_places), *beyond)
+            for identifier in catalog.split(cell)
+        ]
         name = "" if name_place is None else cells[name_place]
         draft = Draft(name or " ".join(identifiers), line, catalog)
         with draft.action(line):

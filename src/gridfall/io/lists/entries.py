@@ -48,7 +48,7 @@ class Draft:
 
     def add(self, identifier: str) -> None:
         try:
-            self._outages.add(self._catalog.find(identifier))
+            self._outages.update(self._catalog.find_each(identifier))
         except AlreadyOutError as error:
             self._notes.append(f"line {self._line}: {error.cause}")
         except InputError as error:
@@ -59,7 +59,7 @@ class Draft:
 
     def entry(self) -> Entry:
         if self._outages and not self._problems:
-            return Entry(self._name, tuple(sorted(self._outages)), note=_joined(self._notes) or None)
+            return Entry(self._name, self._catalog.simplest(self._outages), note=_joined(self._notes) or None)
         causes = self._problems or self._notes or [f"line {self._first_line}: it names no outage."]
         return Entry(self._name, (), _joined(causes))
 

@@ -7,12 +7,49 @@ from functools import cached_property
 import numpy as np
 
 from gridfall.catalog import Kind
-from gridfall.grid import Grid
+from gridfall.elements import identifier_of, label_of, table_of
+from gridfall.errors import InputError
+from gridfall.grid import Grid, bus_row
 
 
 class Equipment:
     def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+        self.grid = grid.undivided or grid
+        self.file = self.grid.unmerged or self.grid
+        """The grid with the file's own buses."""
+
+    def bus_identifier(self, number: int) -> str:
+        """Another tool's bus is only one busbar of a merged bus."""
+        return f"{'busbar' if bus_row(self.grid, number) in self._merged_into else 'bus'}:{number}"
+
+    def cannot_write(self, kind: Kind, row: int, cause: str) -> InputError:
+        element = f"{identifier_of(self.grid, kind, row)} ({label_of(self.grid, kind, row)})"
+        return InputError(f"{element} cannot be written: {cause}. Use --format csv or json.")
+
+    def at_busbar(self, place: int) -> list[tuple[Kind, int]]:
+        """All that is in service at the bus in that row of the file. A jumper is a line here."""
+        return self._by_busbar.get(place, [])
+
+    @cached_property
+    def _by_busbar(self) -> dict[int, list[tuple[Kind, int]]]:
+        file, switches = self.file, self.grid.switches
+        places = {number: place for place, number in enumerate(file.buses.number.tolist())}
+        ends = {
+            Kind.LINE: np.column_stack((file.lines.from_index, file.lines.to_index)).tolist(),
+            Kind.GENERATOR: file.generators.bus_index[:, None].tolist(),
+            Kind.LOAD: file.loads.bus_index[:, None].tolist(),
+            Kind.SHUNT: file.shunts.bus_index[:, None].tolist(),
+            Kind.SWITCH: [
+                [places[number] for number in pair] * (line < 0)
+                for pair, line in zip(switches.bus.tolist(), switches.line.tolist(), strict=True)
+            ],
+        }
+        found: dict[int, list[tuple[Kind, int]]] = {}
+        for kind, own in ends.items():
+            for row in np.flatnonzero(table_of(file, kind).in_service).tolist():
+                for place in set(own[row]):
+                    found.setdefault(place, []).append((kind, row))
+        return found
 
     def bus_numbers(self, row: int) -> list[int]:
         """The bus in that row, and those that were merged into it."""

@@ -19,9 +19,11 @@ MAX_DEPTH: Final = 50
 
 _SIGN: Final = re.compile(r"\s*(?:\{|\[\s*[{\[\]])")
 _STRUCTURE: Final = re.compile(r'"(?:\\.|[^"\\\n])*+"?|[{}\[\]\n]')
+_DEVICE_TYPES: Final = {"HVDC_LINE": "hvdc", "LOAD": "load", "SHUNT_COMPENSATOR": "shunt", "SWITCH": "switch"}
 _TYPES: Final = {
     *("BRANCH", "LINE", "TIE_LINE", "DANGLING_LINE", "BOUNDARY_LINE"),
     *("TWO_WINDINGS_TRANSFORMER", THREE_WINDINGS, "GENERATOR", "BATTERY", "BUS"),
+    *("BUSBAR_SECTION", *_DEVICE_TYPES),
 }
 
 
@@ -133,7 +135,10 @@ class _Reader:
             )
         if element.get("voltageLevelId"):
             raise InputError(f"{shortened(id)} is opened at one end only, which is not supported.")
-        return self._ids.identifier(id)
+        identifier = self._ids.identifier(id)
+        if not identifier.startswith(_DEVICE_TYPES.get(kind.upper(), "")):
+            raise InputError(f"{shortened(id)} is of the type {shortened(kind)}, but names {identifier}.")
+        return identifier
 
     def _identified(self, entry: _Object) -> Draft:
         draft = self._draft(entry, "contingencyId", "identifier")

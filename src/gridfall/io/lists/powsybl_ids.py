@@ -11,6 +11,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from gridfall.catalog import Kind
+from gridfall.elements import identifier_of
 from gridfall.errors import InputError
 from gridfall.io.lists.equipment import Equipment
 from gridfall.io.text import shortened
@@ -20,7 +21,14 @@ THREE_WINDINGS: Final = "THREE_WINDINGS_TRANSFORMER"
 _BRANCH_BY_NUMBERS: Final = re.compile(r"[LT]-?(\d{1,15})-(\d{1,15})-(\w+)", re.ASCII)
 _UNIT_BY_NUMBERS: Final = re.compile(r"B(\d{1,15})-G(\w*)", re.ASCII)
 _BUS_BY_NUMBER: Final = re.compile(r"(?:B|BUS-)(\d{1,15})", re.ASCII)
-_OWN: Final = re.compile(r"(?:bus|line|gen|tie):.+", re.IGNORECASE)
+_OWN: Final = re.compile(r"(?:bus|line|gen|tie|hvdc|load|shunt|switch|busbar):.+", re.IGNORECASE)
+_DEVICES: Final = {
+    Kind.LINK: ("HVDC_LINE", "HL"),
+    Kind.LOAD: ("LOAD", "LOAD"),
+    Kind.SHUNT: ("SHUNT_COMPENSATOR", "SHUNT"),
+    Kind.SWITCH: ("SWITCH", ""),
+}
+"""Each with its type, and the prefix of its ids in a MATPOWER case."""
 
 
 class Element(NamedTuple):
@@ -46,6 +54,18 @@ class Ids(Equipment):
         units = self.grid.generators
         return units.source_id or _unique(f"GEN-{bus}" for bus in units.bus.tolist())
 
+    @cached_property
+    def _of_devices(self) -> dict[Kind, tuple[str, ...]]:
+        """Empty for one that PowSyBl does not have."""
+        grid, found = self.grid, {}
+        tables = (grid.dc_links, grid.loads, grid.shunts, grid.switches)
+        for (kind, (_, prefix)), table in zip(_DEVICES.items(), tables, strict=True):
+            found[kind] = table.source_id
+            if prefix and not grid.lines.source_id:
+                ends = np.column_stack([table.bus]).tolist()  # type: ignore[attr-defined]
+                found[kind] = _unique("-".join(map(str, (prefix, *own))) for own in ends)
+        return found
+
     def elements(self, kind: Kind, row: int) -> list[Element]:
         """PowSyBl has no contingency for one winding: its whole transformer stands in."""
         if kind == Kind.GENERATOR:
@@ -53,6 +73,19 @@ class Ids(Equipment):
             return [Element(self._of_units[row], (types[row] if types else "") or "GENERATOR")]
         if kind == Kind.LINE:
             return [Element(self._of_lines[row], self._line_type(row))]
+        if kind == Kind.SWITCH and (line := int(self.grid.switches.line[row])) >= 0:
+            return self.elements(Kind.LINE, line)
+        if kind in _DEVICES:
+            if (id := self._of_devices[kind][row]) and self._identifiers[id.strip()] == identifier_of(
+                self.grid, kind, row
+            ):
+                return [Element(id, _DEVICES[kind][0])]
+            raise self.cannot_write(kind, row, "PowSyBl has no element of its own for it")
+        if kind == Kind.BUSBAR:
+            if not self.grid.lines.source_id:
+                return [Element(f"BUS-{self.file.buses.number[row]}", "BUS")]
+            wired = (part for part in self.at_busbar(row) if part[0] not in (Kind.LOAD, Kind.SHUNT))
+            return [element for part in wired for element in self.elements(*part)]
         numbers = self.bus_numbers(row)
         if numbers[0] in self.windings:
             return self.elements(Kind.LINE, self.windings[numbers[0]][0])
@@ -78,7 +111,16 @@ class Ids(Equipment):
 
     @cached_property
     def _identifiers(self) -> dict[str, str]:
-        found = {id.strip(): f"line:{row + 1}" for row, id in enumerate(self._of_lines)}
+        buses = self.file.buses
+        found = {
+            id: self.bus_identifier(number)
+            for id, number in zip(buses.own_id, buses.number.tolist(), strict=False)
+            if id != str(number)
+        }
+        for kind, ids in self._of_devices.items():
+            found |= {id.strip(): identifier_of(self.grid, kind, row) for row, id in enumerate(ids)}
+        found.pop("", None)
+        found |= {id.strip(): f"line:{row + 1}" for row, id in enumerate(self._of_lines)}
         found |= {self._of_lines[rows[0]].strip(): f"bus:{star}" for star, rows in self.windings.items()}
         return found | {id.strip(): f"gen:{row + 1}" for row, id in enumerate(self._of_units)}
 
@@ -90,7 +132,7 @@ class Ids(Equipment):
         if found := _BRANCH_BY_NUMBERS.fullmatch(id):
             return f"line:{found[1]}-{found[2]}:{found[3]}"
         if found := _BUS_BY_NUMBER.fullmatch(id):
-            return f"bus:{found[1]}"
+            return self.bus_identifier(int(found[1]))
         if found := _UNIT_BY_NUMBERS.fullmatch(id):
             for row in self.units_by_bus.get(int(found[1]), ()):
                 if self.grid.generators.unit[row] == (found[2] or "1"):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridfall.arrays import Bools
-from gridfall.catalog import GridCatalog
+from gridfall.catalog import GridCatalog, Kind
 from gridfall.errors import InputError
 from gridfall.io.lists.con_actions import Actions, unquoted
 from gridfall.io.lists.statements import Statement, Words
@@ -54,11 +54,16 @@ class Scopes:
 
     @cached_property
     def all_branches(self) -> list[Branch]:
-        """Those in service."""
+        """Those in service, also those without impedance where the catalog has them."""
         catalog, lines, windings = self.catalog, self.catalog.grid.lines, self.actions.windings
         starts, ends = lines.from_index.tolist(), lines.to_index.tolist()
         plain = np.flatnonzero(lines.in_service & ~np.isin(lines.to_bus, list(windings))).tolist()
-        return [Branch(catalog.first_line + row, (starts[row], ends[row])) for row in plain] + [
+        jumpers = zip(
+            catalog.elements(Kind.SWITCH).tolist(), catalog.grid.switches.line.tolist(), strict=False
+        )
+        pairs = [(catalog.first_line + row, row) for row in plain]
+        pairs += [(element, row) for element, row in jumpers if row >= 0 and catalog.exists[element]]
+        return [Branch(element, (starts[row], ends[row])) for element, row in pairs] + [
             Branch(ends[rows[0]], tuple(starts[row] for row in rows))
             for rows in windings.values()
             if lines.in_service[rows].any() and catalog.exists[ends[rows[0]]]
