@@ -245,7 +245,7 @@ def test_a_replay_ranks_each_instant_and_marks_a_gap_stale(recording):
     ]
     assert listed(replayed[2].contingencies) == expected_list(State("case39", opened=[26]))
     state = State("case39")
-    loading = np.maximum(abs(state.from_mva.real), abs(state.to_mva.real)) / state.case["branch"][:, 6]
+    loading = np.maximum(abs(state.from_mva), abs(state.to_mva)) / state.case["branch"][:, 6]
     assert replayed[0].near_limit[0].entity == f"line:{loading.argmax() + 1}"
     assert replayed[0].near_limit[0].loading == pytest.approx(loading.max())
     assert [u.time for u in gridfall.watch(grid("case39"), 2, pmu=recording, every=3, **FAST)] == ["0", "3"]
