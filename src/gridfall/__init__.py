@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gridfall.api.assessing import assess as assess
     from gridfall.api.inspection import inspect as inspect
     from gridfall.api.ranking import rank as rank
+    from gridfall.api.reinforcing import reinforce as reinforce
     from gridfall.api.remedying import remedy as remedy
     from gridfall.api.reporting import report as report
     from gridfall.api.screening import screen as screen
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from gridfall.results.inspection import Inspection as Inspection
     from gridfall.results.ranking import Contingency as Contingency
     from gridfall.results.ranking import Ranking as Ranking
+    from gridfall.results.reinforcement import Reinforcement as Reinforcement
     from gridfall.results.remedy import Remedy as Remedy
     from gridfall.results.screening import Screening as Screening
     from gridfall.results.series import Series as Series
@@ -51,6 +53,8 @@ _HOMES = {
     "Inspection": "results.inspection",
     "PowerFlowError": "errors",
     "Ranking": "results.ranking",
+    "Reinforcement": "results.reinforcement",
+    "reinforce": "api.reinforcing",
     "Remedy": "results.remedy",
     "remedy": "api.remedying",
     "Screening": "results.screening",

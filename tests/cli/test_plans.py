@@ -42,7 +42,7 @@ def test_the_threats_of_assess_are_a_list_to_secure(gridfall):
     )
 
 
-@pytest.mark.parametrize("job", ["remedy --fail line:35", "remedy --secure"])
+@pytest.mark.parametrize("job", ["remedy --fail line:35", "remedy --secure", "reinforce -k 1 --budget 1"])
 def test_names_stay_text_in_pages_and_workbooks(gridfall, awkward, job):
     for file in ("plan.html", "plan.xlsx"):
         assert gridfall(f"{job} --scenarios 2 -o {file}", awkward).status == 0
@@ -67,6 +67,11 @@ def test_names_stay_text_in_pages_and_workbooks(gridfall, awkward, job):
         ("remedy mine.m --secure --write-case mine.m", "would replace this input"),
         ("remedy mine.m --secure --write-case new.raw", "the ending .m"),
         ("remedy mine.m --secure --write-case no/new.m", "does not exist"),
+        ("reinforce mine.m -k 1 --budget 0", "budget must be at least 1"),
+        ("reinforce mine.m -k 1 --budget 1 --uprate 1", "uprate must be above 1"),
+        ("reinforce mine.m -k 1 --budget 1 --write-case mine.m", "would replace this input"),
+        ("reinforce mine.m -k 2 --budget 1 --time-limit 1e-9 --write-case new.m", "before the exposure"),
+        ("rank mine.m -k 1 --model operator --objective entities", "ranks by lost MW"),
         ("remedy southwest --secure", "needs a grid with impedances"),
     ],
 )

@@ -1,6 +1,7 @@
 """The operator model against a plain linear program, brute force, and published interdiction results."""
 
 import pickle
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -9,11 +10,14 @@ import pytest
 import gridfall
 from gridfall.api.models import model_of
 from gridfall.api.study import Study
-from gridfall.contingency import as_rows
+from gridfall.contingency import DEFAULT_KINDS, as_rows, of_kinds
 from gridfall.model import MW
 from gridfall.optimise import operator_model
 from gridfall.search import interdiction
-from tests.cascade.grids import grid_of, random_grid, random_outages
+from gridfall.search.beam import search
+from gridfall.search.goal import Goal
+from gridfall.search.ledger import proper_subsets
+from tests.cascade.grids import grid_of, random_grid, random_outages, with_equipment
 from tests.io.grids.cases import branch, bus, gen
 from tests.optimise.plain import PlainLp
 
@@ -52,32 +56,26 @@ def test_more_outages_can_shed_less():
     ]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(9))
 def test_the_proof_finds_what_brute_force_finds(seed, monkeypatch):
     """The search before it sees only single outages. Each set's shed is from its own program."""
-    search = interdiction.search
-    monkeypatch.setattr(
-        interdiction,
-        "search",
-        lambda model, goal, run, *_: search(
-            model, type(goal)(1, goal.top, MW, goal.candidates), run
-        )._replace(upper_bound=model.total_mw),
-    )
-    grid, kinds = random_grid(seed, buses=7, slack=(1.0, 1.6)), ("line", "line,generator,bus")[seed % 2]
-    model, k = operator(grid), 3 - seed % 2
-    elements = [e for e in np.flatnonzero(model.catalog.exists) if seed % 2 or model.catalog.kind[e] == 1]
-    k = min(k, len(elements))
-    shed = {s: model.plan(s).shed_mw for size in range(k + 1) for s in combinations(elements, size)}
-    own = [
-        mw
-        for s, mw in shed.items()
-        if s and all(shed[p] < mw - 1e-4 for n in range(len(s)) for p in combinations(s, n))
-    ]
+
+    def among_singles(model, goal, run, *_):
+        return search(model, replace(goal, k=1), run)._replace(upper_bound=model.total_mw)
+
+    monkeypatch.setattr(interdiction, "search", among_singles)
+    grid = random_grid(seed, buses=7, slack=(1.0, 1.6))
+    grid = with_equipment(grid, seed) if seed % 3 == 2 else grid
+    kinds = (("line",), DEFAULT_KINDS, (*DEFAULT_KINDS, "hvdc", "load", "shunt"))[seed % 3]
+    model = operator(grid)
+    elements = of_kinds(model.catalog, kinds)
+    k = min(2 if seed % 3 else 3, len(elements))
+    shed = {s: model.plan(s).shed_mw for size in range(k + 1) for s in combinations(elements.tolist(), size)}
+    own = [mw for s, mw in shed.items() if s and all(shed[p] < mw - 1e-4 for p in ((), *proper_subsets(s)))]
     ranking = gridfall.rank(grid, k, model="operator", kinds=kinds, method="exact", top=4, check="none")
     assert [row.lost_mw for row in ranking] == pytest.approx(sorted(own, reverse=True)[:4], abs=1e-4)
     assert ranking.proven_optimal
-    goal = type("Goal", (), {"candidates": np.array(elements), "k": k})
-    assert interdiction._unconnected_mw(model, goal) >= max(shed.values()) - 1e-4
+    assert interdiction._unconnected_mw(model, Goal(k, 1, MW, elements)) >= max(shed.values()) - 1e-4
 
 
 @pytest.mark.parametrize(("k", "shed_mw"), [(2, 399.85), (5, 1420.67)])

@@ -8,7 +8,7 @@ import pytest
 import gridfall
 from gridfall.catalog import GridCatalog
 from gridfall.io.cases import read_case
-from tests.cascade.grids import grid_of, random_grid
+from tests.cascade.grids import grid_of, random_grid, with_equipment
 from tests.cascade.plain import PlainDc
 from tests.io.grids.cases import branch, bus, case, gen
 from tests.optimise.plain import PlainLp
@@ -153,6 +153,36 @@ def test_a_dc_link_is_turned_down_at_both_ends():
     ppc["branch"][:, 5] = 60
     plan = gridfall.remedy(read_case(ppc), "line:1", **QUICK)
     assert [(a.kind, a.change_mw) for a in plan.actions] == [("lower", -40), ("raise", 40), ("curtail", -40)]
+
+
+def test_plans_hold_on_grids_with_links_loads_and_shunts():
+    """Every other grid has links that emulate AC lines. The cascade and the written flows are the judges."""
+    kinds = set()
+    for seed in range(30):
+        grid = with_equipment(random_grid(seed, awkward=False, slack=(1.2, 2.0)), seed)
+        links = grid.dc_links
+        droop = {"mw_per_deg": np.full(len(links), seed % 2 * 5.0), "set_mw": -links.mw[:, 0]}
+        grid = replace(
+            grid, dc_links=replace(links, **droop, range_mw=np.tile([-30.0, 30.0], (len(links), 1)))
+        )
+        catalog, random = GridCatalog(grid, ties=False), np.random.default_rng(seed)
+        names = [
+            catalog.identifier(e) for e in random.choice(np.flatnonzero(catalog.exists), 4, replace=False)
+        ]
+        plan = gridfall.remedy(grid, names[:2], **QUICK)
+        if plan.status == "no_plan":
+            assert "No plan exists" in plan.message, seed
+            continue
+        floor_mw = gridfall.simulate(grid, names[:2], model="operator").lost_mw
+        assert (plan.trips_after, plan.lost_mw_after, plan.shed_mw) == pytest.approx(
+            (0, floor_mw, floor_mw), abs=1e-3
+        ), seed
+        secure = gridfall.remedy(grid, secure=True, contingencies=[[name] for name in names], **QUICK)
+        if secure.status == "no_plan":
+            assert any(gridfall.remedy(grid, [name], **QUICK).status == "no_plan" for name in names), seed
+        assert all((branch.after_percent or 0) < 100.1 for branch in secure.branches), seed
+        kinds |= {(action.kind, action.element.partition(":")[0]) for action in plan.actions}
+    assert {("curtail", "hvdc"), ("hold", "hvdc")} <= kinds
 
 
 def test_the_cost_is_that_of_the_cases_own_curves():

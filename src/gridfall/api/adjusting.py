@@ -41,9 +41,11 @@ class Redispatcher:
             values = Corrective(levers, self._held.limit_mw).plan().values
         except GridfallError:
             return None
-        moves, served = levers.split(values), levers.kept(values).shed
+        moves, kept = levers.split(values), levers.kept(values)
         less_mw = (
             levers.injection @ moves._replace(raised=0 * moves.raised, lowered=0 * moves.lowered).joined()
         )
-        added_mw = (1 - served) * aftermath.demand_mw - less_mw
-        return Adjustment(aftermath.output_mw + moves.output_mw, served[place], added_mw[place])
+        added_mw = (1 - kept.shed) * aftermath.demand_mw - less_mw
+        return Adjustment(
+            aftermath.output_mw + moves.output_mw, kept.shed[place], added_mw[place], kept.unlinked
+        )

@@ -10,7 +10,6 @@ import numpy as np
 from gridfall.api import plan_ac
 from gridfall.api.plan_checks import Checked, Trial, lost_mw, replay, trips
 from gridfall.api.plan_figures import below_minimum, move_figures, naming, reliefs
-from gridfall.api.threats import identifiers, labels
 from gridfall.arrays import Floats
 from gridfall.cascade.aftermath import Aftermath
 from gridfall.cascade.dc_model import DcModel
@@ -47,8 +46,7 @@ def corrective(
         case=model.grid.name,
         kind="corrective",
         status="no_plan",
-        outages=identifiers(catalog, outages),
-        labels=labels(catalog, outages),
+        **catalog.described(outages),
         contingencies=1,
         total_mw=model.total_mw,
         margin=margin,

@@ -8,14 +8,13 @@ from typing import Any, Final
 import numpy as np
 
 from gridfall.arrays import Floats
-from gridfall.catalog import Catalog, GridCatalog
+from gridfall.catalog import Catalog, GridCatalog, Kind
 from gridfall.grid import few
 from gridfall.optimise.redispatch import Plan
-from gridfall.results.remedy import Action, Relief
+from gridfall.results.remedy import ACTIONS, Action, Relief
 from gridfall.settings import OVERLOAD_MW
 
 _LEAST_MW: Final = 1e-4
-_KINDS: Final = ("shed", "lower", "raise", "curtail")
 
 
 def naming(catalog: Catalog, element: int) -> tuple[str, str, str, str]:
@@ -25,7 +24,7 @@ def naming(catalog: Catalog, element: int) -> tuple[str, str, str, str]:
 
 def move_figures(plan: Plan) -> dict[str, Any]:
     """The fields of `Figures` that need no cascade."""
-    actions = sorted(_actions(plan), key=lambda one: (_KINDS.index(one.kind), -round(abs(one.change_mw), 4)))
+    actions = sorted(_actions(plan), key=lambda one: (ACTIONS.index(one.kind), -round(abs(one.change_mw), 4)))
     costs = [action.cost_per_hour for action in actions if action.kind in ("raise", "lower")]
 
     def total_mw(kind: str) -> float:
@@ -59,10 +58,11 @@ def _actions(plan: Plan) -> Iterator[Action]:
         for bus, before_mw, change_mw in _changes(full, -own):
             names = naming(catalog, int(model.system.element[bus]))
             yield Action(*names, kind, change_mw, before_mw, before_mw + change_mw)
-    for link, before_mw, change_mw in _changes(levers.full.unlinked, -moves.unlinked):
-        ends = "-".join(map(str, links.bus[link].tolist()))
-        names = (f"link:{link + 1}", ends, links.name[link], links.own_id[link])
-        yield Action(*names, "curtail", change_mw, before_mw, before_mw + change_mw)
+    for link, element in enumerate(catalog.elements(Kind.LINK).tolist()):
+        before_mw, change_mw = float(levers.full.unlinked[link]), -float(moves.unlinked[link]) + 0.0
+        if change_mw < -_LEAST_MW or (links.mw_per_deg[link] and aftermath.linked[link]):
+            kind = "curtail" if change_mw < -_LEAST_MW else "hold"
+            yield Action(*naming(catalog, element), kind, change_mw, before_mw, before_mw + change_mw)
 
 
 def _changes(before_mw: Floats, change_mw: Floats) -> Iterator[tuple[int, float, float]]:

@@ -11,7 +11,7 @@ import numpy as np
 from gridfall.api import plan_ac
 from gridfall.api.plan_checks import Checked, Trial, lost_mw, replay, trips
 from gridfall.api.plan_figures import below_minimum, move_figures, reliefs
-from gridfall.api.threats import identifiers, labels
+from gridfall.api.threats import identifiers
 from gridfall.arrays import Floats, Ints
 from gridfall.cascade.dc_model import DcModel
 from gridfall.cascade.state import LOST_MW, STEP
@@ -51,8 +51,7 @@ def preventive(model: DcModel, sets: Sequence[Outages], margin: float, trial: Tr
         case=model.grid.name,
         kind="preventive",
         status="no_plan",
-        outages=identifiers(catalog, outages),
-        labels=labels(catalog, outages),
+        **catalog.described(outages),
         contingencies=len(sets),
         total_mw=model.total_mw,
         margin=margin,

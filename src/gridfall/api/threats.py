@@ -94,10 +94,6 @@ def identifiers(catalog: Catalog, outages: Outages) -> tuple[str, ...]:
     return tuple(map(catalog.identifier, outages))
 
 
-def labels(catalog: Catalog, outages: Outages) -> tuple[str, ...]:
-    return tuple(map(catalog.label, outages))
-
-
 def _reasons(cascade: Cascade) -> Iterator[tuple[float, str, str]]:
     """In the order of time: the MW that each cause accounts for, its name, and its words."""
     at_once_mw = cascade.steps[0].lost_mw

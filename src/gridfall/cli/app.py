@@ -12,6 +12,7 @@ from gridfall.cli import (
     inspect,
     pmu_sim,
     rank,
+    reinforce,
     remedy,
     report,
     screen,
@@ -51,6 +52,7 @@ def _gridfall(
 app.command("assess")(assess.command)
 app.command("violations")(violations.command)
 app.command("remedy")(remedy.command)
+app.command("reinforce")(reinforce.command)
 app.command("rank")(rank.command)
 app.command("rank-series")(series.command)
 app.command("simulate")(simulate.command)

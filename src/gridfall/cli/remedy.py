@@ -78,11 +78,12 @@ def view(remedy: Remedy, case: str, options: Mapping[str, Any]) -> Iterator[Rend
     yield prose(f"{words.without(remedy)} {words.time_to_act(remedy)}")
     yield prose(words.headline(remedy), "bold")
     if remedy.actions:
+        largest = set(sorted(remedy.actions, key=lambda action: -abs(action.change_mw))[:_ACTIONS])
         rows = [
             (a.kind, words.element(a), f"{a.change_mw:+,.1f}", megawatts(a.before_mw), megawatts(a.after_mw))
-            for a in sorted(remedy.actions, key=lambda action: -abs(action.change_mw))[:_ACTIONS]
+            for a in remedy.actions
+            if a in largest
         ]
-        rows.sort(key=lambda row: ("shed", "lower", "raise", "curtail").index(row[0]))
         yield from (prose(words.proof(remedy)), "")
         yield table(("Action", "~Element", ">Change MW", ">Before MW", ">After MW"), rows)
         if len(remedy.actions) > _ACTIONS:

@@ -9,14 +9,16 @@ import numpy as np
 
 from gridfall.arrays import Floats, Ints, sum_by
 from gridfall.cascade.dc_model import DcModel
-from gridfall.cascade.state import LOST_MW, as_words
+from gridfall.cascade.state import LOST_MW, MW_PER_RAD, as_words
+from gridfall.catalog import Kind
 from gridfall.grid import Grid, bus_row
 from gridfall.io.maintenance import opened
 from gridfall.optimise.redispatch import Plan
 
 
 def changed_grid(plan: Plan) -> Grid:
-    """With the plan's dispatch and demand. Shed load takes its reactive power with it."""
+    """With the plan's dispatch and demand. Shed load takes its reactive power with it, and DC links no
+    longer follow their angles."""
     levers, aftermath = plan.levers, plan.levers.aftermath
     model, moves = aftermath.model, levers.split(plan.values)
     kept = levers.kept(plan.values)
@@ -25,18 +27,26 @@ def changed_grid(plan: Plan) -> Grid:
     output_mw = np.where(aftermath.running, aftermath.output_mw + moves.output_mw, units.output_mw)
     is_load = units.in_service & (model.system.units.consumed_mw > 0)
     output_mw = np.where(is_load, load[units.bus_index] * units.output_mw, output_mw)
-    return _scaled(model.grid, output_mw, load, other, kept.unlinked)
+    grid, shown = (
+        _scaled(model.grid, output_mw, load, other, kept.unlinked[:, None] * levers.fed_mw),
+        model.catalog.elements(Kind.LINK),
+    )
+    if not len(shown):
+        return grid
+    links = replace(grid.dc_links, mw_per_deg=0 * grid.dc_links.mw_per_deg)
+    # A link that is turned off stays in the catalog, so that no element's number changes.
+    return replace(grid, dc_links=links, detail=replace(grid.detail, links=model.catalog.exists[shown]))
 
 
-def _scaled(grid: Grid, output_mw: Floats, load: Floats, other: Floats, link: Floats) -> Grid:
-    """`load` and `other` are the parts kept at each bus, and `link` those of the DC links."""
+def _scaled(grid: Grid, output_mw: Floats, load: Floats, other: Floats, link_mw: Floats) -> Grid:
+    """`load` and `other` are the parts kept at each bus, and `link_mw` what the DC links feed in."""
     buses, fixed, links, loads, shunts = grid.buses, grid.injections, grid.dc_links, grid.loads, grid.shunts
     demand = np.where(buses.demand_mw > 0, load, np.where(buses.demand_mw < 0, other, 1.0))
-    fed = other[fixed.bus_index]
-    fed[links.injection[links.injection >= 0]] = link.repeat(2)[links.injection.ravel() >= 0]
+    fed_mw = other[fixed.bus_index] * fixed.mw
+    fed_mw[links.injection[links.injection >= 0]] = link_mw[links.injection >= 0]
     if (unmerged := grid.unmerged) is not None:
         rows: Ints = np.array([bus_row(grid, number) for number in unmerged.buses.number.tolist()])
-        unmerged = _scaled(unmerged, output_mw, demand[rows], other[rows], link)
+        unmerged = _scaled(unmerged, output_mw, demand[rows], other[rows], link_mw)
     return replace(
         grid,
         buses=replace(
@@ -46,8 +56,8 @@ def _scaled(grid: Grid, output_mw: Floats, load: Floats, other: Floats, link: Fl
             shunt_mw=other * buses.shunt_mw,
         ),
         generators=replace(grid.generators, output_mw=output_mw.copy()),
-        injections=replace(fixed, mw=fed * fixed.mw),
-        dc_links=replace(links, mw=link[:, None] * links.mw),
+        injections=replace(fixed, mw=fed_mw),
+        dc_links=replace(links, mw=link_mw),
         loads=replace(
             loads, mw=demand[loads.bus_index] * loads.mw, mvar=demand[loads.bus_index] * loads.mvar
         ),
@@ -81,7 +91,9 @@ def acting(model: DcModel, plan: Plan) -> DcModel:
     tally[LOST_MW] += shed_mw.sum()
     drawn_mw, links = intact.drawn_mw.copy(), model.system.devices.links
     drawn_mw[: 2 * links] *= levers.kept(plan.values).unlinked[:links].repeat(2)
-    changed = copy.copy(model)
+    changed, figures = copy.copy(model), model.system.devices.figures.copy()
+    figures[:, MW_PER_RAD] = 0.0
+    changed.system = model.system._replace(devices=model.system.devices._replace(figures=figures))
     changed.words = as_words(
         intact._replace(
             output_mw=output_mw,

@@ -46,8 +46,11 @@ class Levers:
         self.aftermath, self.max_mw, model = aftermath, max_mw, aftermath.model
         units, links, count = model.system.units, model.grid.dc_links, len(aftermath.live)
         self.link_bus = model.system.place[links.bus_index]
-        size_mw = np.abs(links.mw).max(axis=1, initial=0.0)
-        self.link_part = links.mw / np.maximum(size_mw, _NOTHING_MW)[:, None]
+        self.fed_mw, shown = np.zeros((len(links), 2)), model.system.devices.links
+        """By each end of each link at the start. Where a link follows its angle, it is not the case's."""
+        self.fed_mw[:shown] = -model.intact.drawn_mw[: 2 * shown].reshape(-1, 2)
+        size_mw = np.abs(self.fed_mw).max(axis=1, initial=0.0)
+        self.link_part = self.fed_mw / np.maximum(size_mw, _NOTHING_MW)[:, None]
         """What each end feeds in for each MW of its link."""
         link_mw = size_mw * aftermath.linked * aftermath.live[self.link_bus].all(axis=1)
         fed_mw = sum_by(self.link_bus.ravel(), (self.link_part * link_mw[:, None]).ravel(), count)

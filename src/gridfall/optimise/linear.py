@@ -15,8 +15,14 @@ from gridfall.execution.run import Run
 
 _STATUS: Final = highspy.HighsModelStatus
 _NO_POINT: Final = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
-_OPTIONS: Final[dict[str, float | str]] = {"parallel": "off", "mip_rel_gap": 1e-6, "mip_max_nodes": 2000}
-_AFRESH: Final = ({"presolve": "off"}, {"solver": "ipm"})
+_OPTIONS: Final[dict[str, float | str]] = {
+    "parallel": "off",
+    "presolve": "off",  # On a few long rows it takes a thousand times as long as the solve.
+    "solver": "choose",
+    "mip_rel_gap": 1e-6,
+    "mip_max_nodes": 2000,
+}
+_AFRESH: Final = ({"presolve": "on"}, {"solver": "ipm"})
 """What is tried in turn when the simplex method loses its way."""
 
 
@@ -101,7 +107,7 @@ class LinearProgram:
             highs.clearSolver()
             self._set(options)
             status = self._run(run)
-            self._set(dict.fromkeys(options, "choose"))
+            self._set(_OPTIONS)
         if status in _NO_POINT:
             return None
         solution = highs.getSolution()

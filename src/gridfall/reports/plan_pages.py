@@ -10,8 +10,9 @@ from gridfall.grid import Grid
 from gridfall.reports.data import cascade_data, grid_data, power_columns
 from gridfall.reports.diagram import diagram_of
 from gridfall.reports.frame import rendered
-from gridfall.results import remedy_words
+from gridfall.results import reinforcement_words, remedy_words
 from gridfall.results.cascade import Cascade
+from gridfall.results.reinforcement import Reinforcement
 from gridfall.results.remedy import Remedy
 
 
@@ -20,6 +21,18 @@ def remedy_page(remedy: Remedy, grid: Grid, cascades: Sequence[Cascade], power: 
     views = ["Nobody acts", "With the plan", *(f"Open {option.element}" for option in remedy.switching)]
     rows = [list(zip(views, cascades, strict=False))] if remedy.outages else []
     return _page("remedy.html", grid, rows, power, {"remedy": remedy, "words": remedy_words})
+
+
+def reinforcement_page(
+    found: Reinforcement,
+    grid: Grid,
+    cascades: Sequence[tuple[Cascade, Cascade]],
+    power: tuple[Floats, Floats],
+) -> str:
+    """`cascades` has those of each notable set, without and with the upgrades."""
+    rows = [list(zip(("As it is", "With the upgrades"), own, strict=True)) for own in cascades]
+    values = {"found": found, "sets": found._notable(), "words": reinforcement_words}
+    return _page("reinforcement.html", grid, rows, power, values)
 
 
 def _page(

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Final
 
 from gridfall.results.base import Record, Result, Table, plain
 
 if TYPE_CHECKING:
     from gridfall.io.sheets import Sheet
+
+ACTIONS: Final = ("shed", "lower", "raise", "curtail", "hold")
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,8 @@ class Named(Record):
 @dataclass(frozen=True)
 class Action(Named):
     kind: str
-    """raise or lower a unit; shed load; or curtail a bus's other injections, or a DC link."""
+    """raise or lower a unit; shed load; curtail a DC link or a bus's other injections; or hold a link that
+    emulates an AC line at its power."""
     change_mw: float
     before_mw: float
     after_mw: float
@@ -118,6 +121,8 @@ class Remedy(Figures, Result):
     outages: tuple[str, ...]
     """Of a preventive plan, the contingency that loses most without it."""
     labels: tuple[str, ...]
+    own_ids: tuple[str, ...]
+    names: tuple[str, ...]
     contingencies: int
     """How many the plan covers."""
     total_mw: float

@@ -60,6 +60,7 @@ def steps(plan: Figures, cut_off_mw: float) -> str:
     ]
     if len(parts) > 1 and megawatts(plan.raised_mw) == megawatts(plan.lowered_mw):
         parts[:2] = [f"move {megawatts(plan.raised_mw)} MW of generation"]
+    parts += [f"hold {action.element} at its power" for action in plan.actions if action.kind == "hold"]
     return joined([*parts, f"shed {megawatts(shed_mw)} MW of load" if shed_mw > 1e-3 else "shed no load"])
 
 

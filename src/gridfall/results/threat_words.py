@@ -47,7 +47,7 @@ def operator(threat: Threat) -> str:
         return ""
     if threat.operator_lost_mw < 0.05:
         return "An operator who redispatched at once could serve all load."
-    return f"Even an operator who redispatched at once would lose {whole_mw(threat.operator_lost_mw)} MW."
+    return f"By redispatch alone, an operator would still lose {whole_mw(threat.operator_lost_mw)} MW."
 
 
 def no_threat(assessment: Assessment) -> str:

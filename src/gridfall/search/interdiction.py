@@ -57,9 +57,8 @@ def rank_operator(model: OperatorModel, goal: Goal, run: Run, *, exact: bool) ->
 def _partners(model: OperatorModel, outages: Outages, candidates: Ints) -> Ints:
     """In turn: what carries most once the operator has acted, and what would overload the grid under dc."""
     plan = model.plan(outages)
-    aftermath = plan.levers.aftermath
-    output_mw = aftermath.output_mw + plan.levers.split(plan.values).output_mw
-    left = candidates[~aftermath.failed[candidates]]
+    output_mw = plan.levers.aftermath.output_mw + plan.levers.split(plan.values).output_mw
+    left = np.setdiff1d(candidates, outages)
     heavy = largest(carried_mw(model.dc, plan.flows_mw(), output_mw), left, _PARTNERS)
     return in_turns(heavy, likely_partners(model.dc, outages, candidates))
 
@@ -74,6 +73,7 @@ def _unconnected_mw(model: OperatorModel, goal: Goal) -> float:
     if aftermath.factor.mw_per_rad[model.dc.shifters.line].any():
         return model.total_mw
     top_mw = aftermath.output_mw + intact.full.raised - intact.split(intact.low).lowered
+    top_mw[model.dc.system.units.follows] = 0.0  # It cannot hold a bus alone.
     own_mw = np.minimum(aftermath.load_mw, sum_by(aftermath.unit_bus, top_mw, len(place)))[place]
     others = goal.candidates[
         (goal.candidates < catalog.first_line) | (goal.candidates >= catalog.first_generator)

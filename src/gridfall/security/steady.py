@@ -45,6 +45,8 @@ class Adjustment(NamedTuple):
     """The part of each bus's demand that stays."""
     added_mw: Floats
     """To each bus's demand after that, where what is no load does not go with the load."""
+    linked: Floats
+    """The part of each DC link's power that stays."""
 
 
 class Steady(ABC):
@@ -128,6 +130,8 @@ class Steady(ABC):
             self.lost_mw += float((supply.served * (1 - served)) @ supply.load_mw)
             supply.served[:] *= served
             supply.demand_mw[:] += adjustment.added_mw[self.system.element] / served
+            links, at = self.system.devices.links, self.system.devices.bus
+            supply.drawn_mw[: 2 * links] *= (adjustment.linked[:links, None] / served[at[:links]]).ravel()
             supply.output_mw[:] = np.where(self.system.units.max_mw >= 0, adjustment.output_mw, 0.0)
             supply.unsettled[supply.island[supply.served > 0]] = True
             self.words = self.state.words.copy()

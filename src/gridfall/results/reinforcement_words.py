@@ -1,0 +1,65 @@
+"""A reinforcement in an engineer's words, for the command and the page alike."""
+
+from __future__ import annotations
+
+from gridfall.results.reinforcement import Exposed, Reinforcement
+from gridfall.results.wording import counted, joined, named, whole_mw
+
+
+def subject(found: Reinforcement) -> str:
+    sets = "single outages" if found.k == 1 else f"up to {found.k} outages at once"
+    return f"upgrades to {found.uprate:g} times the rating, against {sets}"
+
+
+def elements(row: Exposed) -> str:
+    return joined(list(map(named, row.outages, row.labels)))
+
+
+def left(found: Reinforcement, exposure_mw: float) -> str:
+    return f"{exposure_mw / (found.exposure_mw or 1):.0%}"
+
+
+def headline(found: Reinforcement) -> str:
+    if not found.upgrades:
+        if found.stopped:
+            return "The work was stopped before an upgrade was chosen."
+        if found.exposure_mw <= found.fixed_mw + 0.01:
+            return "No upgrade is needed: no set loses load in a cascade."
+        return "No single upgrade was found that lowers the exposure; try a larger --uprate."
+    part = f"{left(found, found.exposure_after_mw)} of the exposure"
+    if found.fixed_mw > found.exposure_mw / 4:
+        in_cascades = (found.exposure_after_mw - found.fixed_mw) / (found.exposure_mw - found.fixed_mw)
+        part += f", {in_cascades:.0%} of the part that an upgrade can change"
+    if found.blackouts:
+        part += f", and {found.upgrades[-1].blackouts:,} of {counted(found.blackouts, 'cascading blackout')}"
+    return f"{counted(len(found.upgrades), 'upgrade leaves', 'upgrades leave')} {part}."
+
+
+def basis(found: Reinforcement) -> str:
+    sets = f"all {found.sets:,} sets" if found.all_sets else f"the {found.sets:,} worst sets found"
+    words = f"Exposure is the load that {sets} lose together under DC: {whole_mw(found.exposure_mw)} MW."
+    if found.fixed_mw >= 0.005 * found.exposure_mw > 0:
+        words += f" Of that, {left(found, found.fixed_mw)} is lost without any trip, and no upgrade helps."
+    if 0 < len(found.upgrades) < found.budget and not found.stopped:
+        words += " No further upgrade was found that helps."
+    return words + " The choice is a search's; a better one may exist." * bool(found.upgrades)
+
+
+def worst(found: Reinforcement) -> str:
+    if (after := found.worst_after) is None:
+        return "No set loses load afterwards."
+    words = f"The worst set afterwards is {elements(after)}: {whole_mw(after.lost_mw_after)} MW."
+    return words + f" {counted(found.worsened, 'set loses', 'sets lose')} more than before." * bool(
+        found.worsened
+    )
+
+
+def scenarios(found: Reinforcement) -> str:
+    if (gain := found.in_scenarios) is None:
+        return "The upgrades were not replayed in scenarios."
+    error = "" if gain.error_mw is None else f" (standard error {whole_mw(gain.error_mw)})"
+    return (
+        f"The gain {'holds' if gain.holds else 'is not sure to hold'} with ratings and load a little off: in "
+        f"{counted(gain.scenarios, 'scenario')} the upgrades save about {gain.saved_mw:,.0f} MW{error}, "
+        f"against {whole_mw(found.exposure_mw - found.exposure_after_mw)} MW in the case itself."
+    )
