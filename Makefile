@@ -9,7 +9,7 @@ demo: .venv/installed  ## Set up, and find the threats to the Polish grid
 
 test: .venv/installed-dev .venv/pandapower/installed  ## Set up, and run the tests
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
-	$(WITH_PANDAPOWER) -m pytest -q tests/io/grids/test_differential.py -k pandapower
+	$(WITH_PANDAPOWER) -m pytest -q tests/io/grids/test_differential.py tests/security/test_violations_pandapower.py -k pandapower
 
 differential: .venv/installed-dev .venv/pandapower/installed  ## Many random grids, and the peers' own examples
 	GRIDFALL_EXAMPLES=200 $(WITH_PANDAPOWER) -m pytest -q -n 2 tests/io/grids/test_differential.py

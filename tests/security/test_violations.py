@@ -57,7 +57,9 @@ def test_the_same_violations_as_pypower(name, model, slack, limits, step):
     assert found["intact"] == pytest.approx(broken(ppc, peer.intact), rel=1e-4)
     for row in study.contingencies[::step]:
         if (state := peer.state(row.outages)) is None:
-            assert row.status == "no_solution" and row.name not in found
+            assert (row.status == "no_solution" and row.name not in found) or (
+                limits and row.status == "violation"
+            )
         else:
             assert found[row.name] == pytest.approx(broken(ppc, state, peer.intact), rel=1e-4), row.name
             assert row.lost_mw == pytest.approx(state[2]) and row.violation_count == len(found[row.name])
@@ -262,3 +264,9 @@ def test_the_command_in_each_format(tmp_path, capsys):
 def test_bad_options(options, message):
     with pytest.raises(gridfall.InputError, match=message):
         gridfall.violations("case9", **options)
+
+
+def test_a_bus_that_is_stuck_at_its_lower_limit_returns_to_pv():
+    """PowSyBl, whose buses switch back, solves the first two outages, and not the third."""
+    study = gridfall.violations("case2383wp", ["line:437-188", "line:138-67", "line:437-220"])
+    assert [row.status == "no_solution" for row in study.contingencies] == [False, False, True]

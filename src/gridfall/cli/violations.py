@@ -102,10 +102,13 @@ def view(study: Violations, top: int) -> Iterator[RenderableType]:
             ("~Element", "", ">Value", ">Limit", ">Loading"), (_cells(row) for row in study.base[:rows_shown])
         )
     if study._worst:
-        yield from _heading("Worst contingencies", top, len(study._worst))
+        # The warning names those without a solution, so a few are enough: they must not hide the overloads.
+        unsolved = study.counts["no_solution"]
+        others = study._worst[unsolved : unsolved + top - min(unsolved, top // 3 + 1)]
+        shown = (*study._worst[: min(unsolved, top - len(others))], *others)
+        yield from _heading("Worst contingencies", len(shown), len(study._worst))
         cells = (
-            (words.contingency(row), str(row.violation_count or ""), words.finding(row))
-            for row in study._worst[:top]
+            (words.contingency(row), str(row.violation_count or ""), words.finding(row)) for row in shown
         )
         yield table(("~Loss of", ">Violations", "~Worst finding"), cells)
     if study.by_element:

@@ -2,6 +2,10 @@
 
 Each island's flow is solved with its units sharing the losses. Then every generator bus at a reactive limit
 switches from PV to PQ, and the next round begins, until none switches. The slack bus has no reactive limits.
+
+If the first round fails, it is tried from a DC start, and then by opening gradually. If a later one fails, a
+bus may be stuck at its lower limit while its voltage falls. The rounds are then run again with care: upper
+limits come first, and a bus whose voltage is on the wrong side of its set point returns to PV.
 """
 
 from __future__ import annotations
@@ -25,6 +29,8 @@ REACTIVE_TOLERANCE_PU: Final = 1e-7
 _MOST_SHARINGS: Final = 30
 _FROM_INTACT, _FROM_DC, _GRADUALLY = range(3)
 _STAGES: Final = 6
+_CAREFUL_ROUNDS: Final = 30
+_RETURN_PU: Final = 1e-6
 
 
 class Rules(NamedTuple):
@@ -100,7 +106,8 @@ def _island(
     units = sharing.gather_units(system, state, root)
     slack = sharing.slack_unit(system, state, ac.preferred, units)
     demand_mw, capacity_mw = sharing.demand_mw(state, root), sharing.capacity_mw(system, state, root)
-    for attempt in range(_GRADUALLY + 1):
+    attempt, careful = _FROM_INTACT, False
+    while attempt <= _GRADUALLY:
         count = _pose(system, ac, state, own, root, slack)
         if (
             system.units.bus[slack] == rules.main_slack
@@ -117,12 +124,19 @@ def _island(
             system, ac, state, own, count, system.units.bus[slack]
         ):
             break
-        total_mw = _rounds(system, ac, rules, state, own, count, units, slack, total_mw, trail)
+        total_mw = _balanced(system, ac, rules, state, own, count, units, slack, total_mw)
+        if not math.isfinite(total_mw) or _has_collapsed(own, count):
+            attempt += 1
+            continue
+        total_mw = _rounds(system, ac, rules, state, own, count, units, slack, total_mw, trail, careful)
         if math.isfinite(total_mw):
             outcome[SHORTFALL] += max(total_mw - capacity_mw, 0.0)
             for member in range(count):
                 cases.voltage_pu[case, problem.buses[member]] = problem.voltage_pu[problem.buses[member]]
             return
+        if careful:
+            break
+        careful = True
     outcome[STATUS] = UNSOLVED
 
 
@@ -219,28 +233,67 @@ def _rounds(
     slack: int,
     total_mw: float,
     trail: Cases,
+    careful: bool,
 ) -> float:
-    """What the units make in the end; NaN without a solution."""
-    problem, slack_bus = own.problem, system.units.bus[slack]
-    for number in range(count + 1):
+    """From the first round's solution. Returns what the units make in the end; NaN without a solution."""
+    set_pu = own.loss_mw  # Here, the voltage of each bus that may hold one, or zero.
+    for member in range(count):
+        bus = own.problem.buses[member]
+        set_pu[bus] = abs(own.problem.voltage_pu[bus]) * own.problem.held[bus]
+    set_pu[system.units.bus[slack]] = 0.0
+    for number in range(_CAREFUL_ROUNDS if careful else count + 1):
+        if (
+            number < len(trail.moved)
+            and count >= trail.outcome[number, LOST]
+            and not (careful and number > 0)
+        ):
+            _keep(state, own, count, units, trail, number)
+            trail.outcome[number, LOST] = count  # Of several islands, the largest stays.
+        if not (
+            (careful and _switch(own, set_pu, count, True, False))
+            or _switch(own, set_pu, count, careful, True)
+        ):
+            return math.nan if _has_collapsed(own, count) else total_mw
         total_mw = _balanced(system, ac, rules, state, own, count, units, slack, total_mw)
         if not math.isfinite(total_mw):
             break
-        if number < len(trail.moved) and count > trail.outcome[number, LOST]:
-            _keep(state, own, count, units, trail, number)
-            trail.outcome[number, LOST] = count  # Of several islands, the largest stays.
-        switched, lowest = False, math.inf
-        for member in range(count):
-            bus = problem.buses[member]
-            lowest = min(lowest, problem.voltage_pu[bus].real ** 2 + problem.voltage_pu[bus].imag ** 2)
-            needed_pu = problem.power_pu[bus].imag
-            allowed_pu = min(max(needed_pu, own.min_pu[bus]), own.max_pu[bus])
-            if problem.held[bus] and bus != slack_bus and abs(allowed_pu - needed_pu) > REACTIVE_TOLERANCE_PU:
-                problem.wanted_pu[bus] = complex(problem.wanted_pu[bus].real, allowed_pu)
-                problem.held[bus], switched = False, True
-        if not switched:
-            return total_mw if lowest > COLLAPSED_PU**2 else math.nan
     return math.nan
+
+
+@helper
+def _switch(own: AcState, set_pu: Floats, count: int, returning: bool, at_lower: bool) -> bool:
+    """Whether any bus switches."""
+    problem, switched = own.problem, False
+    for member in range(count):
+        bus = problem.buses[member]
+        if set_pu[bus] == 0.0:
+            continue
+        needed_pu, low_pu, high_pu = problem.power_pu[bus].imag, own.min_pu[bus], own.max_pu[bus]
+        if problem.held[bus]:
+            if needed_pu > high_pu + REACTIVE_TOLERANCE_PU or (
+                at_lower and needed_pu < low_pu - REACTIVE_TOLERANCE_PU
+            ):
+                problem.wanted_pu[bus] = complex(
+                    problem.wanted_pu[bus].real, min(max(needed_pu, low_pu), high_pu)
+                )
+                problem.held[bus], switched = False, True
+        elif returning and low_pu < high_pu:
+            size_pu = abs(problem.voltage_pu[bus])
+            if (size_pu - set_pu[bus]) * (
+                1.0 if problem.wanted_pu[bus].imag == high_pu else -1.0
+            ) > _RETURN_PU:
+                problem.voltage_pu[bus] *= set_pu[bus] / size_pu
+                problem.held[bus] = switched = True
+    return switched
+
+
+@helper
+def _has_collapsed(own: AcState, count: int) -> bool:
+    for member in range(count):
+        voltage = own.problem.voltage_pu[own.problem.buses[member]]
+        if voltage.real**2 + voltage.imag**2 <= COLLAPSED_PU**2:
+            return True
+    return False
 
 
 @helper

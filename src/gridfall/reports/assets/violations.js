@@ -22,16 +22,25 @@ function mark(identifier, kind, words) {
   return element;
 }
 
+/** For the worst, where there is room. Each reads towards the middle, so that none leaves the picture. */
+function labels(found) {
+  const placed = [];
+  for (const [identifier, figure] of found) {
+    const { x, y } = DATA.shapes[identifier];
+    if (placed.length === LABELLED || placed.some((at) => Math.abs(at.x - x) < 260 && Math.abs(at.y - y) < 28)) continue;
+    const side = x > WHOLE.x + 0.7 * WHOLE.width ? { dx: "-0.7em", "text-anchor": "end" } : { dx: "0.7em" };
+    placed.push({ x, y, text: drawn("text", { x, y, dy: "-0.4em", ...side }, `${identifier} ${figure}`) });
+  }
+  return placed.map(({ text }) => text);
+}
+
 /** One contingency's outages and violations; without one, the worst of every element. */
 function show(place) {
   const row = DATA.rows[place] ?? { outages: [], found: DATA.all };
   marks.replaceChildren(
     ...row.found.map(([identifier, figure, kind]) => mark(identifier, kind === "thermal" ? kind : "voltage", figure)),
     ...row.outages.map((identifier) => mark(identifier, "outage", "out")),
-    ...row.found.slice(0, LABELLED).map(([identifier, figure]) => {
-      const { x, y } = DATA.shapes[identifier];
-      return drawn("text", { x, y, dx: "0.6em", dy: "-0.4em" }, `${identifier} ${figure}`);
-    }),
+    ...labels(row.found),
   );
   document.getElementById("picture-title").textContent = row.name
     ? `After the loss of ${row.name}`

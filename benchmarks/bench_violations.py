@@ -1,0 +1,105 @@
+"""violations beside its peers, and at scale. Its own times are of the public function, from a loaded grid."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+
+import gridfall
+from benchmarks import contingency_peers as peers
+from benchmarks.harness import Figure, best_seconds, command
+from gridfall.io.cases import named_cases
+from tests.powerflow.peer import pypower_case
+
+_LIKE_THE_PEER = {"slack": "single", "reactive_limits": False}
+_TIMED = """
+import os, sys, gridfall
+from benchmarks.harness import best_seconds
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[1])])
+grid = gridfall.load("case9241pegase")
+print(best_seconds(lambda: gridfall.violations(grid, kinds="line", slack="single", reactive_limits=False), 2))
+"""
+
+
+def _own_seconds(grid: gridfall.Grid, **options: object) -> float:
+    return best_seconds(lambda: gridfall.violations(grid, kinds="line", **options), 3)
+
+
+def beside_lightsim(name: str) -> Iterator[Figure]:
+    ppc, grid = pypower_case(named_cases()[name]), gridfall.load(name)
+    ac, dc = peers.lightsim_ac(ppc, 1), peers.lightsim_dc(ppc)
+    for work, options, (seconds, note), target in (
+        ("AC", _LIKE_THE_PEER, ac, 10),
+        ("AC with reactive limits and a shared slack", {}, ac, 3),
+        ("DC", {"model": "dc", "slack": "single"}, dc, 3),
+    ):
+        own = _own_seconds(grid, **options)
+        yield Figure(
+            f"{work}, all {len(grid.lines):,} line outages of {name}",
+            f"{own:.3f} s; lightsim2grid {seconds:.3g} s ({note}): {seconds / own:.1f} times as fast",
+            f"{target} times",
+            seconds / own >= target,
+        )
+
+
+def beside_the_others(name: str) -> Iterator[Figure]:
+    ppc, grid = pypower_case(named_cases()[name]), gridfall.load(name)
+    for model, options in (("ac", _LIKE_THE_PEER), ("dc", {"slack": "single"})):
+        own = _own_seconds(grid, model=model, **options)
+        others = {
+            "pypowsybl": peers.powsybl(ppc, model, False, 20),
+            "pandapower": peers.pandapower(name, model, 100),
+        }
+        yield Figure(
+            f"{model.upper()}, all line outages of {name}, in other tools",
+            "; ".join(
+                f"{tool} {s:.0f} s ({note}), {s / own:.0f} times as long"
+                for tool, (s, note) in others.items()
+            ),
+        )
+
+
+def beside_screen(name: str) -> Figure:
+    grid = gridfall.load(name)
+    own = best_seconds(lambda: gridfall.violations(grid).to_dict(), 2)
+    screen = best_seconds(lambda: gridfall.screen(grid, model="ac", kinds="line,gen", horizon=0).to_dict(), 1)
+    work = f"all N-1 of {name}, with every row made"
+    return Figure(work, f"{own:.1f} s; `screen --horizon 0` {screen:.1f} s", "no slower", own <= screen)
+
+
+def whole(case: str, *more: str, seconds: float = 0, most_gb: float = 0) -> Figure:
+    done = command("violations", case, *more, "--format", "json")
+    unsolved = json.loads(done.output)["counts"]["no_solution"]
+    return Figure(
+        f"`violations {' '.join((case, *more))}`",
+        f"{done.seconds:.1f} s, {done.peak_mb:.0f} MB"
+        + f"; {unsolved:,} without a solution" * bool(unsolved),
+        ", ".join(filter(None, (seconds and f"{seconds} s", most_gb and f"{most_gb} GB"))),
+        done.seconds <= seconds and done.peak_mb <= 1024 * (most_gb or 24) if seconds else None,
+    )
+
+
+def threads() -> Iterator[Figure]:
+    if hasattr(os, "sched_setaffinity"):
+        one, two = (float(subprocess.check_output([sys.executable, "-c", _TIMED, cores])) for cores in "12")
+        yield Figure(
+            "AC on case9241pegase: two threads against one",
+            f"{one / two:.2f} times",
+            "1.8 times",
+            one / two >= 1.8,
+        )
+
+
+def figures() -> Iterator[Figure]:
+    for name in ("case2383wp", "case2869pegase", "case9241pegase"):
+        yield from beside_lightsim(name)
+    yield from beside_the_others("case2869pegase")
+    yield from map(beside_screen, ("case2383wp", "case2869pegase"))
+    yield from threads()
+    yield whole("case2383wp", "-k", "2", "--model", "dc", seconds=30, most_gb=1)
+    yield from map(whole, ("case1354pegase", "case_ACTIVSg10k"))
+    yield whole("case_ACTIVSg70k", seconds=900, most_gb=4)
+    yield whole("case2383wp", "-k", "2", "--kinds", "line", seconds=900)
