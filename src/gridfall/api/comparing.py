@@ -53,7 +53,7 @@ def _keys(catalog: GridCatalog, by_id: bool) -> Callable[[str], Hashable]:
 
     @cache
     def key(identifier: str) -> Hashable:
-        kind, row = catalog.locate(element := catalog.find(identifier))
+        kind, row = catalog.filed(element := catalog.find(identifier))
         if by_id and catalog.own_id(element):
             return kind, catalog.own_id(element)
         if kind == Kind.LINE:

@@ -13,15 +13,15 @@ from typing import Any, Final
 import numpy as np
 
 from gridfall.api.adjusting import adjuster
-from gridfall.api.choosing import chosen
-from gridfall.api.entries import Contingencies, given_entries
+from gridfall.api.choosing import chosen, in_detail
+from gridfall.api.entries import Contingencies, given_entries, with_entries
 from gridfall.api.limits import LimitOptions, criteria_of
 from gridfall.api.long_runs import checkpoint_warnings, long_run
 from gridfall.api.request import Request, Selected, selection
 from gridfall.api.study import Case, File, Study
 from gridfall.api.violation_rows import Told
 from gridfall.arrays import Floats, Ints
-from gridfall.contingency import Entry, as_rows
+from gridfall.contingency import DEFAULT_KINDS, Entry, as_rows
 from gridfall.errors import InputError
 from gridfall.execution.run import Run
 from gridfall.grid import few
@@ -114,6 +114,7 @@ def violations(
     )
     files = {"rating": rating, "assume_rating": assume_rating, "encoding": encoding}
     study = Study.of(case, files | {"open": open, "pmu": pmu, "channels": channels, "at": at})
+    study.need_grid("violations")
     other = None if against is None else _Work(Study.of(against, files), asked)
     work, run = _Work(study, asked), Run.observed(asked.request.time_limit)
     inputs = {"list_of_contingencies": work.sets, "set_of_limits": work.solver.criteria}
@@ -158,6 +159,17 @@ def _start(study: Study, asked: _Asked) -> Steady:
 
 class _Work:
     def __init__(self, study: Study, asked: _Asked) -> None:
+        entries: Sequence[Entry] | None = None
+        if asked.contingencies is None:
+            study, request, of_list = in_detail(study, asked.request)
+            kinds = asked.request.kinds
+            if kinds is None:  # A selection may have added kinds of its own.
+                kinds = (*_KINDS, *(kind for kind in request.kinds or () if kind not in DEFAULT_KINDS))
+            self._request = replace(request, kinds=kinds)
+        else:
+            names = study.names(ties=False)
+            entries, of_list = given_entries(study, asked.contingencies, names, asked.request.among)
+            study, entries = with_entries(study, entries, names)
         self.study, self._asked, start = study, asked, _start(study, asked)
         monitored = None
         if asked.monitor is not None:
@@ -167,7 +179,7 @@ class _Work:
             monitored = select(asked.monitor, start.catalog, encoding=study.encoding, subsystems=subsystems)
         criteria, of_limits = criteria_of(start, study.settings, asked.limits, monitored)
         self.solver = Solver(start, criteria)
-        self._entries, self._valid, self.sets, of_list = self._contingencies(start)
+        self._entries, self._valid, self.sets = self._contingencies(start, entries)
         self._adjuster = adjuster(study, asked.adjust)
         said = (
             *study.warnings,
@@ -181,23 +193,17 @@ class _Work:
             said += (f"The intact grid needs {start.shortfall_mw:,.1f} MW more than its units can make.",)
         self._warnings = tuple(dict.fromkeys(said))
 
-    def _contingencies(self, start: Steady) -> tuple[Sequence[Entry], Ints, Ints, tuple[str, ...]]:
-        """The entries, the places of those that can run, their sets, and warnings."""
-        asked, catalog = self._asked, start.catalog
-        if asked.contingencies is not None:
-            entries, warnings = given_entries(self.study, asked.contingencies, catalog, asked.request.among)
+    def _contingencies(
+        self, start: Steady, entries: Sequence[Entry] | None
+    ) -> tuple[Sequence[Entry], Ints, Ints]:
+        """The entries, the places of those that can run, and their sets."""
+        if entries is not None:
             valid = [place for place, entry in enumerate(entries) if entry.problem is None]
-            return (
-                entries,
-                np.array(valid, np.int64),
-                as_rows([entries[at].outages for at in valid]),
-                warnings,
-            )
-        request = replace(asked.request, kinds=_KINDS if asked.request.kinds is None else asked.request.kinds)
-        singles = chosen(self.study, start, request, 1)
-        elements = singles.candidates.tolist()
+            return entries, np.array(valid, np.int64), as_rows([entries[at].outages for at in valid])
+        singles = chosen(self.study, start, self._request, 1).candidates
+        elements, catalog = singles.tolist(), start.catalog
         every = Rows(len(elements), lambda at: Entry(catalog.identifier(elements[at]), (elements[at],)))
-        return every, np.arange(len(elements)), singles.candidates[:, None].copy(), singles.warnings
+        return every, np.arange(len(elements)), singles[:, None].copy()
 
     def result(self, run: Run) -> Violations:
         asked, solver, start = self._asked, self.solver, self.solver.start

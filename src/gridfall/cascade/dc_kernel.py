@@ -60,7 +60,7 @@ def settle(system: System, shifters: Shifters, state: State, solved: bool) -> No
             bus = solving.changed[place]
             forward_row(pattern, factor, solving.reduced_mw, bus, solving.injected_mw[bus])
     else:
-        _inject(system, shifters, state)
+        inject(system, shifters, state)
         forward(pattern, factor, solving.reduced_mw)
     over_pivots(factor, solving.reduced_mw, factor.gathered)
     backward(pattern, factor, factor.gathered)
@@ -86,7 +86,7 @@ def settle_droop(system: System, shifters: Shifters, state: State) -> None:
 
 
 @helper
-def _inject(system: System, shifters: Shifters, state: State) -> None:
+def inject(system: System, shifters: Shifters, state: State) -> None:
     topology, supply, mw_per_rad = system.topology, state.supply, state.factor.mw_per_rad
     values, served, demand_mw = state.solving.injected_mw, supply.served, supply.demand_mw
     for bus in range(len(values)):

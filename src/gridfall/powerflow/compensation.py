@@ -22,7 +22,9 @@ from gridfall.lanes import LANES
 from gridfall.powerflow.island_newton import apply_block
 from gridfall.powerflow.topology import Indices, Pattern
 
-MOST_TOUCHED: Final = 24
+_TOUCHED: Final = (24, 120)
+_BUSES_PER_TOUCHED: Final = 80
+"""Beyond about that many touched buses, a new factorisation is quicker."""
 
 
 class BlockFactors(NamedTuple):
@@ -58,7 +60,8 @@ def new_corrections(pattern: Pattern) -> Corrections:
     for bus in range(buses - 1, -1, -1):
         if start[bus + 1] > start[bus]:
             depth[bus] = depth[parent[bus]] + 1
-    paths, size = (LANES, MOST_TOUCHED, max(depth)), 2 * MOST_TOUCHED
+    most = int(np.clip(buses // _BUSES_PER_TOUCHED, *_TOUCHED))
+    paths, size = (LANES, most, max(depth)), 2 * most
     return Corrections(
         np.zeros(LANES, np.int64),
         np.zeros(paths[:2], np.int64),
@@ -80,7 +83,7 @@ def touch(own: Corrections, lane: int, bus: int) -> int:
     for place in range(count):
         if own.bus[lane, place] == bus:
             return place
-    if count == MOST_TOUCHED:
+    if count == own.bus.shape[1]:
         return -1
     own.bus[lane, count], own.touched[lane] = bus, count + 1
     for new in range(2 * count, 2 * count + 2):

@@ -86,11 +86,25 @@ def newton(
         best_pu = min(best_pu, worst_pu)
         if setbacks > _MAX_SETBACKS or not math.isfinite(worst_pu):
             return -iteration
-        for member in range(count):
-            fill_blocks(topology, pattern, live, jacobian, problem.buses[member])
-            eliminate_blocks(pattern, problem, jacobian, problem.buses[member], slack)
-        _advance(pattern, problem, jacobian, count)
+        take_step(topology, pattern, live, problem, jacobian, count, slack)
     return -_MAX_ITERATIONS
+
+
+@helper
+def take_step(
+    topology: Topology,
+    pattern: Pattern,
+    live: Floats,
+    problem: Problem,
+    jacobian: Jacobian,
+    count: int,
+    slack: int,
+) -> None:
+    """One iteration, after `mismatch`."""
+    for member in range(count):
+        fill_blocks(topology, pattern, live, jacobian, problem.buses[member])
+        eliminate_blocks(pattern, problem, jacobian, problem.buses[member], slack)
+    _advance(pattern, problem, jacobian, count)
 
 
 @helper

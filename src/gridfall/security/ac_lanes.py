@@ -34,7 +34,8 @@ from gridfall.powerflow.compensation import (
 from gridfall.powerflow.convergence import TOLERANCE_PU
 from gridfall.powerflow.island_newton import eliminate_blocks, fill_blocks, mismatch
 from gridfall.powerflow.lane_steps import Admittances, advance, forward, measure, mismatches
-from gridfall.security.ac_states import REACTIVE_TOLERANCE_PU, Cases, Rules
+from gridfall.security.ac_cases import Cases
+from gridfall.security.ac_states import REACTIVE_TOLERANCE_PU, Rules
 from gridfall.security.sharing import HARD, POSED, SOLVED, STATUS
 
 MOST_OPEN: Final = 32
@@ -104,6 +105,7 @@ def factorise(
     problem, jacobian, pattern, count = own.problem, own.jacobian, system.pattern, 0
     for bus in range(len(problem.inside)):
         problem.inside[bus], problem.held[bus] = trail.inside[now.number, bus], False
+        problem.anchored[bus] = False
         problem.voltage_pu[bus] = trail.voltage_pu[now.number, bus]
         if problem.inside[bus]:
             problem.buses[count] = bus

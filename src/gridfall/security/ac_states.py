@@ -11,21 +11,23 @@ limits come first, and a bus whose voltage is on the wrong side of its set point
 from __future__ import annotations
 
 import math
-from typing import Any, Final, NamedTuple
+from typing import Final, NamedTuple
 
-from numpy.typing import NDArray
-
-from gridfall.arrays import Bools, Complexes, Floats, Ints
+from gridfall.arrays import Floats, Ints
+from gridfall.cascade.ac_devices import follow_devices
 from gridfall.cascade.ac_kernel import AcState, AcSystem
+from gridfall.cascade.devices import MOST_DROOP_STEPS, follow_droop
 from gridfall.cascade.state import LOST_MW, State, System
 from gridfall.jit import helper, kernel
-from gridfall.powerflow.convergence import COLLAPSED_PU, TOLERANCE_PU
+from gridfall.powerflow.convergence import COLLAPSED_PU
 from gridfall.powerflow.factor import solve
-from gridfall.powerflow.island_newton import mismatch, newton
+from gridfall.powerflow.island_newton import mismatch, newton, take_step
 from gridfall.security import sharing
+from gridfall.security.ac_cases import Cases, keep, pose
 from gridfall.security.sharing import LOST, POSED, SHORTFALL, SOLVED, STATUS, UNSOLVED
 
 REACTIVE_TOLERANCE_PU: Final = 1e-7
+_SHARED_PU: Final = 2e-7
 _MOST_SHARINGS: Final = 30
 _FROM_INTACT, _FROM_DC, _GRADUALLY = range(3)
 _STAGES: Final = 6
@@ -40,26 +42,6 @@ class Rules(NamedTuple):
     """The intact grid's losses over its demand: the first guess of an island's."""
     main_slack: int
     """The slack bus whose island is left to the fast solver; -1 for none."""
-
-
-class Cases(NamedTuple):
-    """A row for each contingency; or, in a trail, for each round of the intact grid's flow."""
-
-    voltage_pu: Complexes
-    """Zero at a dark bus."""
-    live: Bools
-    outcome: Floats
-    inside: Bools
-    """The island that is posed. This and the rest hold for that island."""
-    wanted_pu: Complexes
-    """Without the units' active power."""
-    held: Bools
-    min_pu: Floats
-    max_pu: Floats
-    output_mw: Floats
-    """NaN for a unit that takes no part."""
-    moved: Floats
-    """The part of its Pmax by which each unit has moved."""
 
 
 @kernel
@@ -80,6 +62,10 @@ def solve_cases(
     for case in which:
         outcome = cases.outcome[case]
         sharing.cut_off(system, state, intact, sets[case])
+        follow_devices(system, ac.devices, state, ac.demand_pu, ac.circuit.shunt, ac.regulator_pu)
+        main_slack = rules.main_slack
+        for element in sets[case]:
+            main_slack = -1 if element >= system.devices.first else main_slack  # A shunt changes the matrix.
         outcome[LOST], outcome[SHORTFALL], outcome[STATUS] = state.record.tally[LOST_MW], 0.0, SOLVED
         for line in range(len(state.flow_mw)):
             cases.live[case, line] = state.factor.mw_per_rad[line] != 0.0
@@ -87,7 +73,17 @@ def solve_cases(
             cases.voltage_pu[case, bus] = 0j
         for root in range(len(supply.island)):
             if supply.island[root] == root and supply.served[root] > 0.0 and outcome[STATUS] != UNSOLVED:
-                _island(system, ac, rules, state, own, root, cases, case, trail)
+                _island(
+                    system,
+                    ac,
+                    Rules(rules.shared, rules.loss_part, main_slack),
+                    state,
+                    own,
+                    root,
+                    cases,
+                    case,
+                    trail,
+                )
 
 
 @helper
@@ -106,19 +102,22 @@ def _island(
     units = sharing.gather_units(system, state, root)
     slack = sharing.slack_unit(system, state, ac.preferred, units)
     demand_mw, capacity_mw = sharing.demand_mw(state, root), sharing.capacity_mw(system, state, root)
-    attempt, careful = _FROM_INTACT, False
-    while attempt <= _GRADUALLY:
-        count = _pose(system, ac, state, own, root, slack)
+    anchors = sharing.has_anchors(system, state, ac.external, units, slack)
+    if anchors:  # Their angles are given, so there is no DC start, and nothing to share.
+        rules = Rules(False, rules.loss_part, -1)
+    attempt, careful, droop_step = _FROM_INTACT, False, 0
+    while attempt <= _GRADUALLY and droop_step < MOST_DROOP_STEPS:
+        count = pose(system, ac, state, own, root, slack)
         if (
             system.units.bus[slack] == rules.main_slack
             and (1 + 2 * rules.loss_part) * demand_mw < capacity_mw
         ):
-            _keep(state, own, count, units, cases, case)
+            keep(state, own, count, units, cases, case)
             outcome[STATUS] = POSED
             return
         total_mw = (1 + rules.loss_part) * demand_mw
         _dispatch(system, ac, state, own, units, slack, rules.shared, total_mw, 0.0)
-        if attempt == _FROM_DC:
+        if attempt == _FROM_DC and not anchors:
             _start_from_dc(system, ac, state, own, count)
         if attempt == _GRADUALLY and not _open_gradually(
             system, ac, state, own, count, system.units.bus[slack]
@@ -129,7 +128,11 @@ def _island(
             attempt += 1
             continue
         total_mw = _rounds(system, ac, rules, state, own, count, units, slack, total_mw, trail, careful)
+        if math.isfinite(total_mw) and _links_move(system, state, own, droop_step):
+            droop_step += 1
+            continue
         if math.isfinite(total_mw):
+            total_mw += _take_up_anchors(system, ac, state, own, units)
             outcome[SHORTFALL] += max(total_mw - capacity_mw, 0.0)
             for member in range(count):
                 cases.voltage_pu[case, problem.buses[member]] = problem.voltage_pu[problem.buses[member]]
@@ -141,59 +144,28 @@ def _island(
 
 
 @helper
-def _pose(system: System, ac: AcSystem, state: State, own: AcState, root: int, slack: int) -> int:
-    """The island's demand, reactive power and starting voltages. Returns its number of buses."""
-    supply, problem, units, count = state.supply, own.problem, system.units, 0
-    for bus in range(len(problem.inside)):
-        problem.inside[bus] = supply.island[bus] == root
-        if problem.inside[bus]:
-            active_mw = supply.demand_mw[bus] - ac.intact_loss_mw[bus]
-            wanted_pu = complex(
-                -active_mw / ac.base_mva * supply.served[bus], -ac.demand_pu[bus] * supply.served[bus]
-            )
-            problem.buses[count], problem.wanted_pu[bus] = bus, wanted_pu
-            own.min_pu[bus] = own.max_pu[bus] = wanted_pu.imag
-            problem.voltage_pu[bus], problem.held[bus] = ac.intact_pu[bus], False
-            count += 1
-    for unit in range(len(units.bus)):
-        if sharing.is_running(system, state, unit, root):
-            bus = units.bus[unit]
-            problem.wanted_pu[bus] += complex(0.0, ac.output_pu[unit])
-            problem.held[bus] = ac.regulating[bus] or bus == units.bus[slack]
-            own.min_pu[bus] += ac.min_pu[unit]
-            own.max_pu[bus] += ac.max_pu[unit]
-    for member in range(count):
-        bus = problem.buses[member]
-        set_pu = ac.set_pu[bus] if problem.held[bus] else ac.regulator_pu[bus, 0]
-        if set_pu > 0.0:
-            voltage = problem.voltage_pu[bus]
-            problem.voltage_pu[bus] *= set_pu / math.sqrt(voltage.real**2 + voltage.imag**2)
-            if not problem.held[bus]:
-                problem.held[bus] = True
-                own.min_pu[bus] = problem.wanted_pu[bus].imag + ac.regulator_pu[bus, 1]
-                own.max_pu[bus] = problem.wanted_pu[bus].imag + ac.regulator_pu[bus, 2]
-    return count
+def _links_move(system: System, state: State, own: AcState, step: int) -> bool:
+    """Those that emulate AC lines follow their angles."""
+    problem, at, moved = own.problem, system.devices.bus, False
+    for link in range(system.devices.links):
+        if problem.inside[at[link, 0]]:
+            across = problem.voltage_pu[at[link, 0]] * problem.voltage_pu[at[link, 1]].conjugate()
+            moved |= follow_droop(system, state, link, math.atan2(across.imag, across.real), step)
+    return moved
 
 
 @helper
-def _keep(state: State, own: AcState, count: int, units: int, cases: Cases, case: int) -> None:
-    problem, supply = own.problem, state.supply
-    for bus in range(len(problem.inside)):
-        cases.inside[case, bus] = problem.inside[bus]
-    for member in range(count):
-        bus = problem.buses[member]
-        cases.voltage_pu[case, bus], cases.wanted_pu[case, bus] = (
-            problem.voltage_pu[bus],
-            problem.wanted_pu[bus],
-        )
-        cases.held[case, bus] = problem.held[bus]
-        if problem.held[bus]:
-            cases.min_pu[case, bus], cases.max_pu[case, bus] = own.min_pu[bus], own.max_pu[bus]
-    for unit in range(len(supply.output_mw)):
-        cases.output_mw[case, unit] = math.nan
+def _take_up_anchors(system: System, ac: AcSystem, state: State, own: AcState, units: int) -> float:
+    """Further external grids keep their angles, and make what that takes. Returns what they add."""
+    problem, added_mw = own.problem, 0.0
     for member in range(units):
-        cases.output_mw[case, supply.members[member]] = supply.before_mw[supply.members[member]]
-    cases.moved[case] = 0.0
+        unit = state.supply.members[member]
+        bus = system.units.bus[unit]
+        if ac.external[unit] and problem.anchored[bus]:
+            extra_mw = (problem.power_pu[bus] - problem.wanted_pu[bus]).real * ac.base_mva
+            state.supply.output_mw[unit] += extra_mw
+            added_mw, problem.anchored[bus] = added_mw + extra_mw, False
+    return added_mw
 
 
 @helper
@@ -239,7 +211,9 @@ def _rounds(
     set_pu = own.loss_mw  # Here, the voltage of each bus that may hold one, or zero.
     for member in range(count):
         bus = own.problem.buses[member]
-        set_pu[bus] = abs(own.problem.voltage_pu[bus]) * own.problem.held[bus]
+        set_pu[bus] = abs(own.problem.voltage_pu[bus]) * (
+            own.problem.held[bus] and not own.problem.anchored[bus]
+        )
     set_pu[system.units.bus[slack]] = 0.0
     for number in range(_CAREFUL_ROUNDS if careful else count + 1):
         if (
@@ -247,7 +221,7 @@ def _rounds(
             and count >= trail.outcome[number, LOST]
             and not (careful and number > 0)
         ):
-            _keep(state, own, count, units, trail, number)
+            keep(state, own, count, units, trail, number)
             trail.outcome[number, LOST] = count  # Of several islands, the largest stays.
         if not (
             (careful and _switch(own, set_pu, count, True, False))
@@ -311,8 +285,7 @@ def _balanced(
     """One flow. The secant method finds the total at which the slack makes only its share."""
     problem, live, slack_bus = own.problem, state.factor.mw_per_rad, system.units.bus[slack]
     last_mw = step_mw = 0.0
-    # Shared among the units, any less would be within every bus's tolerance, and move nothing.
-    enough_pu = (units + 1) * TOLERANCE_PU + ac.circuit.tolerance_pu[slack_bus]
+    enough_pu = _SHARED_PU + ac.circuit.tolerance_pu[slack_bus]
     for _ in range(_MOST_SHARINGS):
         if (
             newton(system.topology, system.pattern, ac.circuit, live, problem, own.jacobian, count, slack_bus)
@@ -327,6 +300,9 @@ def _balanced(
         _dispatch(system, ac, state, own, units, slack, rules.shared, total_mw, 1.0)
         if done:
             return total_mw
+        # Shared among many units, a small change is within every bus's tolerance, and would move nothing.
+        mismatch(system.topology, ac.circuit, live, problem, own.jacobian, count, slack_bus)
+        take_step(system.topology, system.pattern, live, problem, own.jacobian, count, slack_bus)
     return math.nan
 
 
@@ -370,25 +346,3 @@ def _open_gradually(
         ):
             return False
     return True
-
-
-@kernel
-def copy_posed(intact: Cases, controlled: Ints, lines: Ints, which: Ints, cases: Cases) -> None:
-    """Pose the loss of lines that split nothing: it is the intact grid's problem, without that line."""
-    for case in which:
-        _copy(intact.voltage_pu[0], cases.voltage_pu[case])
-        _copy(intact.wanted_pu[0], cases.wanted_pu[case])
-        _copy(intact.live[0], cases.live[case])
-        _copy(intact.inside[0], cases.inside[case])
-        _copy(intact.held[0], cases.held[case])
-        _copy(intact.output_mw[0], cases.output_mw[case])
-        _copy(intact.outcome[0], cases.outcome[case])
-        for bus in controlled:
-            cases.min_pu[case, bus], cases.max_pu[case, bus] = intact.min_pu[0, bus], intact.max_pu[0, bus]
-        cases.live[case, lines[case]], cases.moved[case] = False, 0.0
-
-
-@helper
-def _copy(source: NDArray[Any], target: NDArray[Any]) -> None:
-    for place in range(len(source)):
-        target[place] = source[place]

@@ -13,7 +13,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from gridfall.arrays import Bools, Floats, Ints
-from gridfall.cascade.dc_kernel import Shifters, settle
+from gridfall.cascade.dc_kernel import Shifters, inject, settle, settle_droop
 from gridfall.cascade.failures import next_marked, reset
 from gridfall.cascade.state import LOST_MW, State, System
 from gridfall.jit import helper, kernel
@@ -23,6 +23,8 @@ from gridfall.security import sharing
 from gridfall.security.breaches import THERMAL, Measures, note, note_flows
 from gridfall.security.sharing import LOST, SHORTFALL, SOLVED, STATUS
 
+_MOST_TURNS: Final = 2000
+_SETTLED_MW: Final = 1e-6
 _SPLIT: Final = 1e-5
 """A line that carries all but this part of a transfer across it is taken for the only path."""
 
@@ -31,6 +33,9 @@ class DcSystem(NamedTuple):
     shifters: Shifters
     preferred: Bools
     """The slack buses of the intact grid."""
+    external: Bools
+    """The units that keep their angles."""
+    angle_rad: Floats
     shared: bool
     measures: Measures
 
@@ -62,16 +67,50 @@ def _solve(system: System, dc: DcSystem, state: State, intact: Ints, outages: In
     supply = state.supply
     sharing.cut_off(system, state, intact, outages)
     outcome[LOST], outcome[SHORTFALL], outcome[STATUS] = state.record.tally[LOST_MW], 0.0, SOLVED
+    for unit in range(len(dc.external)):
+        supply.unsettled[supply.island[system.units.bus[unit]]] |= dc.external[unit]
     root = next_marked(supply.unsettled, 0)
     while root < len(supply.unsettled):
-        count, demand_mw = sharing.gather_units(system, state, root), sharing.demand_mw(state, root)
-        sharing.share(
-            system, state, count, sharing.slack_unit(system, state, dc.preferred, count), dc.shared, demand_mw
-        )
-        outcome[SHORTFALL] += max(demand_mw - sharing.capacity_mw(system, state, root), 0.0)
         supply.unsettled[root] = False
+        count, demand_mw = sharing.gather_units(system, state, root), sharing.demand_mw(state, root)
+        if count > 0:
+            slack = sharing.slack_unit(system, state, dc.preferred, count)
+            anchors = sharing.has_anchors(system, state, dc.external, count, slack)
+            sharing.share(system, state, count, slack, dc.shared and not anchors, demand_mw)
+            outcome[SHORTFALL] += max(demand_mw - sharing.capacity_mw(system, state, root), 0.0)
+            if anchors:
+                _hold_angles(system, dc, state, count, slack)
         root = next_marked(supply.unsettled, root + 1)
     settle(system, dc.shifters, state, False)
+    if system.devices.links > 0:
+        settle_droop(system, dc.shifters, state)
+
+
+@helper
+def _hold_angles(system: System, dc: DcSystem, state: State, count: int, slack: int) -> None:
+    """Each further external grid in turn takes power from the slack until their angles differ as given."""
+    supply, angle, unit_bus = state.supply, state.factor.gathered, system.units.bus
+    for _ in range(_MOST_TURNS):
+        moved_mw = 0.0
+        for member in range(count):
+            unit = supply.members[member]
+            here, there = unit_bus[unit], unit_bus[slack]
+            if dc.external[unit] and here != there:
+                inject(system, dc.shifters, state)
+                solve(system.pattern, state.factor, state.solving.reduced_mw)
+                across_rad = state.solving.reduced_mw[here] - state.solving.reduced_mw[there]
+                for bus in range(len(angle)):
+                    angle[bus] = 0.0
+                angle[here], angle[there] = 1.0, -1.0
+                solve(system.pattern, state.factor, angle)
+                more_mw = (dc.angle_rad[here] - dc.angle_rad[there] - across_rad) / (
+                    angle[here] - angle[there]
+                )
+                supply.output_mw[unit] += more_mw
+                supply.output_mw[slack] -= more_mw
+                moved_mw += abs(more_mw)
+        if moved_mw < _SETTLED_MW:
+            return
 
 
 @kernel

@@ -81,9 +81,20 @@ def slack_unit(system: System, state: State, preferred: Bools, count: int) -> in
     for member in range(count):
         unit = int(state.supply.members[member])
         claim = system.units.max_mw[unit] + (1e12 if preferred[system.units.bus[unit]] else 0.0)
+        claim -= 1e13 * system.units.follows[unit]
         if claim > best:
             slack, best = unit, claim
     return slack
+
+
+@helper
+def has_anchors(system: System, state: State, external: Bools, count: int, slack: int) -> bool:
+    """Whether the members hold an external grid at another bus than the slack's."""
+    for member in range(count):
+        unit = state.supply.members[member]
+        if external[unit] and system.units.bus[unit] != system.units.bus[slack]:
+            return True
+    return False
 
 
 @helper

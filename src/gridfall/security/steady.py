@@ -71,6 +71,8 @@ class Steady(ABC):
         self.measures = _measures(grid)
         self._local = threading.local()
         self.words = self.state.words.copy()
+        self._is_linear = not grid.dc_links.mw_per_deg.any()
+        """No injection follows an angle, so the loss of a line changes nothing else."""
         self.lost_mw = 0.0
         """What has been lost on the way to this state."""
 
@@ -89,7 +91,7 @@ class Steady(ABC):
 
     @property
     def block_size(self) -> int:
-        return int(np.clip(400_000 // len(self.vm_pu), 32, 1024))
+        return int(np.clip(400_000 // len(self.vm_pu), 64, 1024))
 
     def lines_of(self, sets: Ints) -> Ints:
         """For each set that is one live line and splits nothing, its row; else -1."""
@@ -111,7 +113,7 @@ class Steady(ABC):
         state.record.tally[LOST_MW], state.supply.unsettled[:] = 0.0, False
         self.intact, self.words = as_intact(state), state.words.copy()
         live = self.intact.mw_per_rad != 0
-        self._in_loop = live & ~bridges(self.system.topology, live)
+        self._in_loop = live & ~bridges(self.system.topology, live) & self._is_linear
 
     def after(self, outages: Outages, adjustment: Adjustment | None = None) -> Self | None:
         """The grid from which a further outage starts; None if it has no solution."""

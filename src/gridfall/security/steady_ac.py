@@ -7,8 +7,10 @@ from typing import Final
 import numpy as np
 
 from gridfall.arrays import Floats, Ints
-from gridfall.cascade.ac_kernel import AcState
+from gridfall.cascade.ac_kernel import AcState, AcSystem, for_one_thread
 from gridfall.cascade.ac_model import ac_system, new_ac_state
+from gridfall.cascade.state import as_words
+from gridfall.catalog import Kind
 from gridfall.contingency import as_rows
 from gridfall.errors import PowerFlowError
 from gridfall.grid import Grid, balances
@@ -16,8 +18,9 @@ from gridfall.lanes import LANES, vectors
 from gridfall.powerflow.ac import solve_ac, starts
 from gridfall.powerflow.compensation import BlockFactors, Corrections, new_corrections
 from gridfall.powerflow.lane_steps import Admittances
+from gridfall.security.ac_cases import Cases, copy_posed
 from gridfall.security.ac_lanes import MOST_OPEN, Fixed, Lanes, Round, factorise, solve_round
-from gridfall.security.ac_states import Cases, Rules, copy_posed, solve_cases
+from gridfall.security.ac_states import Rules, solve_cases
 from gridfall.security.breaches import THERMAL, Thresholds, note_states
 from gridfall.security.sharing import HARD, LOST, OUTCOME_SIZE, POSED, SHORTFALL, SOLVED, STATUS
 from gridfall.security.steady import Sharing, Solved, Steady
@@ -32,13 +35,16 @@ class AcSteady(Steady):
 
     def __init__(self, grid: Grid, sharing: Sharing) -> None:
         super().__init__(grid, sharing)
+        shunts = self.catalog.elements(Kind.SHUNT) - self.catalog.first_device
+        self.intact.drawn_mw[2 * shunts] = 0.0  # What a shunt consumes is among the losses here.
+        self.words = as_words(self.intact)
         self._ac = ac_system(grid, self.islands, self.system)
         self._rules = Rules(sharing.shared, 0.0, -1)
         self._no_trail = self._cases(0)
         if sharing.reactive_limits and self._solve_intact():
             return
         self._ac.min_pu[:], self._ac.max_pu[:] = -np.inf, np.inf
-        self._ac.regulator_pu[:, 1:] = -np.inf, np.inf
+        self._ac.regulator_pu[:, 1:] = self._ac.devices.regulator_pu[:, 1:] = -np.inf, np.inf
         if not self._solve_intact():
             solve_ac(grid)  # It names the bus.
             raise PowerFlowError(
@@ -62,7 +68,7 @@ class AcSteady(Steady):
 
     def _settle(self, outages: Ints, shared: bool) -> bool:
         cases, trail, first = self._cases(1), self._cases(_MOST_ROUNDS), np.zeros(1, np.int64)
-        self._by_newton(outages, first, cases, self._rules._replace(shared=shared, main_slack=-1), trail)
+        ac = self._by_newton(outages, first, cases, self._rules._replace(shared=shared, main_slack=-1), trail)
         if cases.outcome[0, STATUS] != SOLVED:
             return False
         self._adopt()
@@ -72,7 +78,7 @@ class AcSteady(Steady):
         found, self.line_mva = self._found(cases, first, every), np.zeros(len(self.grid.lines))
         self.line_mva[found[:, 2].astype(np.int64)] = found[:, 3]
         start_pu = np.where(trail.inside[0], trail.voltage_pu[0], cases.voltage_pu[0])
-        self._ac = self._ac._replace(intact_pu=np.where(start_pu != 0, start_pu, 1.0))
+        self._ac = ac._replace(intact_pu=np.where(start_pu != 0, start_pu, 1.0))
         demand_mw = float(self.intact.served @ self.intact.demand_mw)
         loss_part = max(self.intact.output_mw.sum() / demand_mw - 1, 0.0) if demand_mw > 0 else 0.0
         self._rules = Rules(self.sharing.shared, float(loss_part), -1)
@@ -83,7 +89,7 @@ class AcSteady(Steady):
         """The fast solver takes the largest island, if that has one slack bus."""
         ac, topology, buses = self._ac, self.system.topology, len(self.vm_pu)
         slacks, sizes = np.flatnonzero(ac.preferred & trail.inside[0]), trail.outcome[:, LOST]
-        if len(slacks) != 1 or sizes[0] < FEWEST_BUSES or not trail.held[0, slacks[0]]:
+        if not self._is_linear or len(slacks) != 1 or sizes[0] < FEWEST_BUSES or not trail.held[0, slacks[0]]:
             return
         self._rules, self._trail, live = self._rules._replace(main_slack=int(slacks[0])), trail, cases.live[0]
         bus = np.repeat(np.arange(buses), np.diff(topology.link_start))
@@ -162,10 +168,11 @@ class AcSteady(Steady):
             changed=np.zeros((LANES, buses + 1), np.int64),
         )
 
-    def _by_newton(self, sets: Ints, which: Ints, cases: Cases, rules: Rules, trail: Cases) -> None:
-        solve_cases(
-            self.system, self._ac, rules, self.state, self._newton, self.words, sets, which, cases, trail
-        )
+    def _by_newton(self, sets: Ints, which: Ints, cases: Cases, rules: Rules, trail: Cases) -> AcSystem:
+        """Returns the system as the last set leaves it."""
+        ac = for_one_thread(self._ac)
+        solve_cases(self.system, ac, rules, self.state, self._newton, self.words, sets, which, cases, trail)
+        return ac
 
     def states(self, sets: Ints, *, fast: bool = True) -> Cases:
         """Its first rows are those of `sets`, until this thread's next call."""

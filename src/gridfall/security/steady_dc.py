@@ -9,7 +9,7 @@ import numpy as np
 from gridfall.arrays import Bools, Floats, Ints
 from gridfall.cascade.dc_kernel import Shifters
 from gridfall.contingency import as_rows
-from gridfall.grid import Grid, balances
+from gridfall.grid import BusType, Grid, balances
 from gridfall.lanes import LANES, vectors
 from gridfall.powerflow.dc import solve_dc
 from gridfall.security.breaches import Thresholds
@@ -28,7 +28,14 @@ class DcSteady(Steady):
         super().__init__(grid, sharing)
         shifting = np.flatnonzero(grid.lines.shift_deg).astype(np.int64)
         shifters = Shifters(shifting, np.radians(grid.lines.shift_deg[shifting]))
-        self._dc = DcSystem(shifters, self.islands.slack[self.system.element], sharing.shared, self.measures)
+        order, unit_bus = self.system.element, grid.generators.bus_index
+        external = balances(grid) & (grid.buses.type[unit_bus] == BusType.SLACK)
+        external &= len(np.unique(unit_bus[external])) > 1
+        self._is_linear &= not external.any()
+        angle_rad = np.radians(grid.buses.va_deg[order])
+        self._dc = DcSystem(
+            shifters, self.islands.slack[order], external, angle_rad, sharing.shared, self.measures
+        )
         self.vm_pu = np.zeros(len(grid.buses))
         self._settle(as_rows([()]), sharing.shared and not balances(grid).any())
         if not (np.abs(self.flow_mw) <= _RESONANT * (self.total_mw + grid.base_mva)).all():
