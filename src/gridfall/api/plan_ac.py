@@ -56,7 +56,7 @@ def _checked(grid: Grid, sets: Sequence[Sequence[str]], run: Run) -> AcCheck:
     worst = {(row.element, row.kind): row for row in reversed(rows)}
     unsolved = tuple(found.worst_contingencies[: found.counts["no_solution"]])
     return AcCheck(
-        "no_solution" if unsolved else "violation" if rows else "secure",
+        "no_solution" if unsolved or not found.reactive_limits else "violation" if rows else "secure",
         tuple(row for row in rows if worst[row.element, row.kind] is row),
         unsolved,
         None

@@ -17,6 +17,7 @@ from gridfall.cascade.dc_model import DcModel
 from gridfall.cascade.state import LOST_MW, STEP
 from gridfall.contingency import Outages, as_rows
 from gridfall.execution.run import Run
+from gridfall.grid import few
 from gridfall.model import MW, MW_TOLERANCE
 from gridfall.optimise.changes import changed_grid
 from gridfall.optimise.linear import SolverStopped
@@ -93,9 +94,17 @@ def preventive(model: DcModel, sets: Sequence[Outages], margin: float, trial: Tr
         ac=check,
         branches=branches(changed, after),
         stopped=run.stopped,
-        warnings=remedy.warnings + below_minimum(plan),
+        warnings=remedy.warnings + below_minimum(plan) + _shortfalls(changed, contingencies),
     )
     return Checked(remedy, changed.grid, (cascade, changed.simulate(outages, MW)))
+
+
+def _shortfalls(model: DcModel, contingencies: Contingencies) -> tuple[str, ...]:
+    names = ["+".join(identifiers(model.catalog, own)) for own in contingencies.short_of_capacity(model)]
+    return (
+        f"The units cannot make up for {few(names)}. The plan does not shed for that beforehand, and its "
+        "flows have a slack unit make the rest.",
+    ) * bool(names)
 
 
 def _tallies(model: DcModel, sets: Sequence[Outages]) -> Floats:

@@ -139,4 +139,4 @@ def _switching(remedy: Remedy) -> Iterator[RenderableType]:
         for option in remedy.switching
     ]
     if rows:
-        yield from ("", table(("~Or open", "~and then", ">Lost MW", ">In scenarios", "AC"), rows, wrap=50))
+        yield from ("", table(("~Or open", "~and then", ">Lost MW", ">In scenarios", "~AC"), rows, wrap=50))

@@ -52,6 +52,16 @@ class Contingencies:
         aftermath = Aftermath(model, self.sets[place])
         return aftermath.flows_mw(aftermath.made_up()[0])
 
+    def short_of_capacity(self, model: DcModel) -> list[Outages]:
+        """Those that leave an island with more demand than its units can make."""
+        found = []
+        for place in np.flatnonzero(~self.is_linear).tolist():
+            left = Aftermath(model, self.sets[place])
+            top_mw = sum_by(left.unit_bus, left.running * model.system.units.max_mw, len(left.live))
+            if sum_by(left.island, left.demand_mw - top_mw, len(top_mw)).max() > OVERLOAD_MW:
+                found.append(left.outages)
+        return found
+
     def loadings(
         self, model: DcModel, limit_mw: Floats, among: Bools | None = None, *, owed: bool = False
     ) -> Loadings:

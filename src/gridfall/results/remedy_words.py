@@ -32,7 +32,7 @@ def headline(remedy: Remedy) -> str:
         return remedy.message or ""
     if remedy.status == "not_needed":
         cut = f", though {megawatts(remedy.cut_off_mw)} MW is cut off" * (remedy.cut_off_mw >= _NOTABLE_MW)
-        return f"No action is needed: under DC, every rated branch stays within its rating{cut}."
+        return f"No action is needed: under DC, every rated branch stays within its limit{cut}."
     doing = steps(remedy, remedy.cut_off_mw)
     return f"{doing[:1].upper()}{doing[1:]}."
 
@@ -163,10 +163,11 @@ def ac(plan: Figures) -> str:
 
 
 def ac_in_short(plan: Figures) -> str:
-    if plan.ac is None or plan.ac.status != "violation":
+    if plan.ac is None or not plan.ac.findings:
         return (plan.ac.status if plan.ac else "not_run").replace("_", " ")
     loadings = [found.value / found.limit for found in plan.ac.findings if found.kind == "thermal"]
-    return f"up to {max(loadings):.0%}" if loadings else "voltages"
+    unsolved = " without reactive limits" * (plan.ac.status == "no_solution")
+    return (f"up to {max(loadings):.0%}" if loadings else "voltages") + unsolved
 
 
 def still_needed(remedy: Remedy, option: Switching) -> str:
