@@ -10,7 +10,19 @@ from pathlib import Path
 from benchmarks.harness import reference_data
 from gridfall.execution.run import core_count
 
-_ORDER = ("assess", "violations", "core", "proofs", "physics", "files", "peers", "pmu", "report", "cluster")
+_ORDER = (
+    "assess",
+    "violations",
+    "operator",
+    "core",
+    "proofs",
+    "physics",
+    "files",
+    "peers",
+    "pmu",
+    "report",
+    "cluster",
+)
 
 
 def main(wanted: list[str]) -> None:

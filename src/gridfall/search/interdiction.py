@@ -32,6 +32,8 @@ _EFFORT_SOLVES: Final = 2500
 _PARTNERS: Final = 100
 _CHEAP_US: Final = 5e5
 """A search ends with the proof if clearing every set takes no more than this."""
+_SURE_US: Final = 3e7
+"""Before a proof that takes no more than this, a short search is enough."""
 _PROOF_US: Final = 1e10
 _BLOCK_US: Final = 2e5
 _KNOWN_BYTES: Final = 3e7
@@ -39,12 +41,14 @@ _MOST_KNOWN: Final = 400
 
 
 def rank_operator(model: OperatorModel, goal: Goal, run: Run, *, exact: bool) -> Found:
-    goal = replace(goal, effort_us=min(_EFFORT_SOLVES * model.solve_us, goal.effort_us))
+    work_us = model.calm_us * sum(math.comb(len(goal.candidates), size + 1) for size in range(goal.k))
+    effort_us = min(_EFFORT_SOLVES * model.solve_us, goal.effort_us)
+    is_provable = work_us <= (_SURE_US if exact else _CHEAP_US)
+    goal = replace(goal, effort_us=effort_us / (5 if is_provable else 1))
     cuts = weakest_cuts(model, goal)
     guide = Guide(lambda goal, run: cuts, lambda outages, goal: _partners(model, outages, goal.candidates))
     found = search(model, goal, run, cuts[: goal.k], guide)
     found = found._replace(upper_bound=min(found.upper_bound, _unconnected_mw(model, goal)))
-    work_us = model.calm_us * sum(math.comb(len(goal.candidates), size + 1) for size in range(goal.k))
     is_whole = found.upper_bound <= (found.ranked[0][1].mw if found.ranked else 0.0) + MW_TOLERANCE
     if run.stopped or (not exact and (is_whole or work_us > _CHEAP_US)):
         return found
