@@ -7,7 +7,7 @@ import sys
 
 import numba
 import pytest
-from numba.core import caching, cpu
+from numba.core import caching, codegen, cpu
 
 PARTS = """
 from typing import NamedTuple
@@ -93,6 +93,15 @@ def test_the_private_parts_of_numba_are_as_jit_expects():
         == ["args", "kws"],
         "Cache._cache_file": isinstance(getattr(files, "_cache_file", None), caching.IndexDataCacheFile),
         "IndexDataCacheFile": len(inspect.signature(caching.IndexDataCacheFile).parameters) == 3,
+        **{
+            f"CPUCodeLibrary.{name}": hasattr(codegen.JITCodeLibrary, name)
+            for name in (
+                "_optimize_final_module",
+                "_finalize_final_module",
+                "get_pointer_to_function",
+            )
+        },
+        "Codegen.set_env": hasattr(compiled.targetctx.codegen(), "set_env"),
         "Codegen.magic_tuple": hasattr(compiled.targetctx.codegen(), "magic_tuple"),
         **{
             name: hasattr(cpu.CPUTargetOptions, name)

@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, event
+from numba.core import caching, compiler, event
 from numba.cpython.unsafe import numbers
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -52,6 +52,32 @@ class _Notice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Notice())
 
 
+class _Unloaded:
+    """Numba's code generator, for a library that is never loaded, and so has no global to set."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+
+class _OnlyLinked(compiler.Compiler):  # type: ignore[misc]
+    """A helper is optimised and turned into machine code once, within each kernel. Numba would do both for
+    the helper itself too, and again in every helper that calls it."""
+
+    def compile_extra(self, function: Any) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library._optimize_final_module = lambda: None
+        library._codegen = _Unloaded(library._codegen)
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        library.get_pointer_to_function = lambda name: 0
+        return super().compile_extra(function)
+
+
 def kernel(function: Function) -> Function:
     """A kernel that Python calls: compiled at first use, cached on disk, and run without the GIL."""
     compiled = numba.njit(nogil=True, **_LEAN)(function)
@@ -61,7 +87,9 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function, *, inline: bool = False) -> Function:
     """A function that only kernels call. Without a wrapper for Python it compiles in half the time."""
-    compiled = numba.njit(forceinline=inline, no_cpython_wrapper=True, **_LEAN)(function)
+    compiled = numba.njit(forceinline=inline, no_cpython_wrapper=True, pipeline_class=_OnlyLinked, **_LEAN)(
+        function
+    )
     if numba.config.DISABLE_JIT:
         return function
     template = compiled.get_call_template
@@ -75,6 +103,17 @@ def helper(function: Function, *, inline: bool = False) -> Function:
 def inlined(function: Function) -> Function:
     """A helper that is called so often that copying its tuples of arrays would cost more than its work."""
     return helper(function, inline=True)
+
+
+def is_awaited(compiled: Any) -> bool:
+    """Whether a kernel has yet to be compiled, into a cache that another process could fill."""
+    if numba.config.DISABLE_JIT or compiled.signatures:
+        return False
+    try:
+        files, family, code = compiled._cache._files(())
+    except RuntimeError:
+        return False
+    return not any(Path(files.cache_path).glob(f"{family}-{code}-*.nbc"))
 
 
 class _Cache(caching.NullCache):  # type: ignore[misc]

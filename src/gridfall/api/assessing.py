@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, Final, NamedTuple, Unpack, cast
@@ -17,6 +18,7 @@ from gridfall.api.models import MODELS, model_of
 from gridfall.api.request import Request, Selected
 from gridfall.api.study import Case, File, Study, StudyOptions
 from gridfall.api.threats import Runs, SingleRuns, recurring, threat_of
+from gridfall.api.warming import paper_compiled_beside
 from gridfall.cascade.ac_model import AcModel
 from gridfall.cascade.dc_model import DcModel
 from gridfall.cascade.scenarios import Doubt, Scenarios
@@ -105,6 +107,10 @@ def assess(
     )
     study = Study.of(case, options)
     study.need_grid("assess")
+    with paper_compiled_beside():
+        model_of(study, "dc")
+        with suppress(GridfallError):
+            model_of(study, "ac")
     work = _Work(study, k, request, doubt, scenarios)
     asked = (
         replace(work.request, kinds=work.kinds).shaping() | doubt._asdict() | {"k": k, "scenarios": scenarios}
