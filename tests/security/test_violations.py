@@ -270,3 +270,10 @@ def test_a_bus_that_is_stuck_at_its_lower_limit_returns_to_pv():
     """PowSyBl, whose buses switch back, solves the first two outages, and not the third."""
     study = gridfall.violations("case2383wp", ["line:437-188", "line:138-67", "line:437-220"])
     assert [row.status == "no_solution" for row in study.contingencies] == [False, False, True]
+
+
+def test_pairs_on_a_grid_without_ratings_and_a_grid_without_lines():
+    study = gridfall.violations(corridor(ratings=()), k=2, kinds="line", model="dc")
+    assert [(row.name, row.lost_mw) for row in study.contingencies[2:]] == [("line:1 + line:2", 100)]
+    alone = grid_of([bus(1, 3, mw=5), bus(2)], [gen(1, 5)], [branch(1, 2, on=False)])
+    assert gridfall.violations(alone, model="dc").contingencies[0].lost_mw == 5

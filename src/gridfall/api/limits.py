@@ -46,7 +46,7 @@ def criteria_of(
     watched = catalog.exists if monitored is None else monitored.mask
     buses, lines = watched[: catalog.first_line], watched[catalog.first_line : catalog.first_generator]
     lines = lines & ~np.isin(np.arange(len(lines)), grid.detail.switch_lines)
-    if not (lines.any() or (buses.any() and start.name == "ac")):
+    if monitored and not (lines.any() or (buses.any() and start.name == "ac")):
         raise InputError("--monitor selects nothing that has a limit: lines, or under ac buses.")
     normal_mva, rating_mva = (ratings_mw(grid, own) for own in (replace(settings, rating="a"), settings))
     unrated, warnings = lines & np.isinf(rating_mva), []

@@ -99,7 +99,7 @@ class Singles:
     """What each contingency does alone, to hold its pairs against."""
 
     def __init__(self, rows: Floats, count: int, scale: Scale) -> None:
-        self._span, self._margin = len(scale.limit) - LOST_MW, scale.margin
+        self._span, self._margin = len(scale.limit) - LOST_MW, np.nan_to_num(scale.margin, posinf=0.0)
         keys = self._keys(rows[:, FIRST], rows[:, PLACE])
         order = np.argsort(keys, kind="stable")
         self._known, self._values = (
