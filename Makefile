@@ -1,11 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PORT ?= 8000
 WITH_PANDAPOWER := PYTHONPATH=.venv/pandapower $(BIN)/python
 
-.PHONY: demo test differential lint coverage lowest bench
+.PHONY: demo live test differential lint coverage lowest bench
 
 demo: .venv/installed  ## Set up, and find the threats to the Polish grid
 	$(BIN)/gridfall assess case2383wp -k 2
+
+live: .venv/installed  ## Simulated PMUs, the live page, and a line that trips; Ctrl-C ends it
+	$(BIN)/gridfall pmu-sim case39 --trip line:21-22 --trip-at 10 --watch 2 --assess --serve $(PORT)
 
 test: .venv/installed-dev .venv/pandapower/installed  ## Set up, and run the tests
 	$(BIN)/python -m pytest -q -n auto --dist worksteal

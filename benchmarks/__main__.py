@@ -20,6 +20,7 @@ _ORDER = (
     "files",
     "peers",
     "pmu",
+    "live",
     "report",
     "cluster",
 )

@@ -275,8 +275,9 @@ def test_the_server_outlives_clients_that_talk_nonsense_or_vanish():
 def test_addresses():
     assert parse_address("tcp://pdc.example") == Address("pdc.example", 4712, 1)
     assert parse_address("TCP://[::1]:4713/60") == Address("::1", 4713, 60)
+    assert parse_address("udp://pdc.example/7") == Address("pdc.example", 4713, 7, udp=True)
     for text in (
-        "udp://a:1",
+        "http://a:1",
         "tcp://",
         "tcp://a:port",
         "tcp://a:70000",

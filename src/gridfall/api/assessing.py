@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -22,6 +22,7 @@ from gridfall.api.warming import paper_compiled_beside
 from gridfall.cascade.ac_model import AcModel
 from gridfall.cascade.dc_model import DcModel
 from gridfall.cascade.scenarios import Doubt, Scenarios
+from gridfall.catalog import AlreadyOutError
 from gridfall.contingency import Outages
 from gridfall.errors import GridfallError
 from gridfall.execution.run import Run, map_all
@@ -41,6 +42,7 @@ _MOST_SCENARIOS: Final = 100_000
 _SEARCH_TIME: Final = 0.7
 """The part of a time limit after which the search gives way to the fresh scenarios."""
 _SEARCHED, _FRESH = range(2)
+_RATING_SPREAD, _LOAD_SPREAD = 0.05, 0.02
 
 
 class Efforts(NamedTuple):
@@ -70,8 +72,8 @@ def assess(
     among: Selected | None = None,
     within: int | None = None,
     scenarios: int | None = None,
-    rating_spread: float = 0.05,
-    load_spread: float = 0.02,
+    rating_spread: float = _RATING_SPREAD,
+    load_spread: float = _LOAD_SPREAD,
     seed: int = 0,
     time_limit: float | None = None,
     scheduler: Any = None,
@@ -119,6 +121,16 @@ def assess(
         return work.assessment()
 
 
+def reassess(
+    study: Study, k: int, asked: Request, known: Iterable[Sequence[str]], effort: float, scenarios: int | None
+) -> Assessment:
+    """`assess` with that part of its effort, starting from what is still in service of the `known` sets."""
+    request = replace(asked, model="dc", objective="mw", method="search", time_limit=None)
+    work = _Work(study, k, request, Doubt(_RATING_SPREAD, _LOAD_SPREAD, request.seed), scenarios)
+    work.start_from(known, effort)
+    return work.assessment()
+
+
 class _Work:
     def __init__(self, study: Study, k: int, request: Request, doubt: Doubt, scenarios: int | None) -> None:
         study, request, selecting = in_detail(study, request)
@@ -130,6 +142,19 @@ class _Work:
         self._warnings = [*selecting, *said]
         self._others = {name: model for name in ("miir", "ac", "operator") if (model := self._other(name))}
         self.run = Run.observed(request.time_limit)
+        self._known: list[Outages] = []
+
+    def start_from(self, known: Iterable[Sequence[str]], effort: float) -> None:
+        self._efforts = Efforts(*(effort * us for us in self._efforts))
+        self._goal = replace(self._goal, effort_us=effort * self._goal.effort_us)
+        candidates, sets = set(self._goal.candidates.tolist()), []
+        for names in known:
+            members = set()
+            for name in names:
+                with suppress(AlreadyOutError):
+                    members.add(self._dc.catalog.find(name))
+            sets.append(tuple(sorted(members & candidates)))
+        self._known = self._goal.allowed(dict.fromkeys(filter(None, sets)))
 
     def _other(self, name: str) -> Model | None:
         try:
@@ -143,7 +168,7 @@ class _Work:
         with run.hurried(_SEARCH_TIME):
             is_secure, said = cautions(dc, self.kinds, run)
             paper = self._under_miir()
-            race = self._searched(paper.damaging)
+            race = self._searched([*self._known, *paper.damaging])
             finalists = [race.finalists(size) for size in range(1, goal.k + 1)]
             cut_short = run.stopped
         fresh = Samples(Scenarios(dc, self._doubt, _FRESH), race.cost_us)

@@ -9,13 +9,17 @@ from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Final, Unpack
 
+import numpy as np
+
 from gridfall.api.check import checked
 from gridfall.api.choosing import in_detail, with_identifiers
 from gridfall.api.inspection import most_loaded
-from gridfall.api.models import is_checked
+from gridfall.api.live_studies import State, Studies
+from gridfall.api.models import MODELS, is_checked, model_name
 from gridfall.api.ranking import ranked
 from gridfall.api.request import Request, SeriesOptions, split, takes
 from gridfall.api.study import Case, File, Study
+from gridfall.arrays import Floats
 from gridfall.catalog import Kind
 from gridfall.errors import PowerFlowError
 from gridfall.execution.run import Run
@@ -25,7 +29,8 @@ from gridfall.pmu.feeds import Live, Tick, replay
 from gridfall.pmu.simulation.emitting import Stream, csv_lines
 from gridfall.pmu.simulation.simulator import Scenario, Simulator
 from gridfall.pmu.sources.c37.client import is_address
-from gridfall.pmu.sources.c37.server import LOOPBACK, Server
+from gridfall.pmu.sources.c37.server import LOOPBACK, TcpServer, UdpServer
+from gridfall.powerflow.limits import loads_on_ratings_mva, ratings_mw
 from gridfall.results.inspection import Loading
 from gridfall.results.ranking import Contingency, Ranking
 from gridfall.results.update import Update
@@ -43,12 +48,15 @@ def watch(
     pmu: File,
     channels: File | None = None,
     every: float | None = None,
+    assess: bool = False,
     **options: Unpack[SeriesOptions],
 ) -> Generator[Update, None, None]:
-    """`rank` at each instant of a recording, or at the newest of the stream `tcp://HOST:PORT[/IDCODE]`.
+    """`rank` at each instant of a recording, or the newest of `tcp://HOST:PORT[/IDCODE]` or `udp://...`.
 
     Updates are at least `every` seconds apart. A stream's never end, and are marked stale while it is down;
-    closing the generator closes the connection. The other arguments are those of `rank`.
+    closing the generator closes the connection. With `assess`, they also have the N-1 violations, the threats
+    and a remedy, which other processes keep up to date; the method is then greedy, where the model has that.
+    The other arguments are those of `rank`.
     """
     every_s = 0.0 if every is None else number("every", every, above=0)
     k = whole_number("k", k, at_least=1)
@@ -56,6 +64,8 @@ def watch(
     study = Study.of(case, rest)
     grid, settings = study.given_grid("--pmu"), study.settings
     request = with_identifiers(study, request)[0]
+    if assess and "method" not in options and "greedy" in MODELS[model_name(study, request.model)].methods:
+        request = replace(request, method="greedy")
     if is_address(pmu):
         ticks = Live(grid, settings, str(pmu), channels, study.encoding).ticks(every_s)
         # This finds wrong arguments at once, and loads the kernels before the first frame waits for them.
@@ -63,27 +73,40 @@ def watch(
             _ranking(study, k, replace(request, method="greedy"))
     else:
         ticks = replay(grid, settings, pmu, channels, every_s, study.encoding)
-    return _updates(ticks, settings, k, request, live=is_address(pmu))
+    return _updates(ticks, settings, k, request, live=is_address(pmu), assess=bool(assess))
 
 
 def _updates(
-    ticks: Generator[Tick, None, None], settings: Settings, k: int, request: Request, *, live: bool
+    ticks: Generator[Tick, None, None],
+    settings: Settings,
+    k: int,
+    request: Request,
+    *,
+    live: bool,
+    assess: bool,
 ) -> Generator[Update, None, None]:
     good = Update(time=None, stale=True, age_s=None)
-    with contextlib.closing(ticks):
+    with contextlib.closing(ticks), contextlib.ExitStack() as stack:
+        studies = Studies(settings, k, request, live=live) if assess else None
+        if studies:
+            stack.callback(studies.close)
         for tick in ticks:
             started_s, problem = time.monotonic(), tick.problem
             if tick.estimate is not None:
+                if studies:
+                    studies.offer(State(tick.estimate.snapshot, tick.time, tick.at_s))
                 try:
                     good = _ranked(tick, tick.estimate, good, settings, k, request)
                 except PowerFlowError as error:
                     problem = str(error)
             waited_s = time.monotonic() - started_s if live else 0.0
             age_s = None if tick.age_s is None or good.ranking is None else tick.age_s + waited_s
-            update = replace(good, time=tick.time or good.time, age_s=age_s, dropped=tick.dropped)
+            update = replace(
+                good, time=tick.time or good.time, age_s=age_s, dropped=tick.dropped, missed=tick.missed
+            )
             if problem:
                 update = replace(update, stale=True, warnings=(f"No new data: {problem}", *good.warnings))
-            yield update
+            yield studies.added_to(update, time.monotonic() if live else tick.at_s) if studies else update
             good = replace(good, entered=(), left=(), changed=())
 
 
@@ -111,6 +134,7 @@ def _ranked(
         near_limit=_near_limit(study),
         ranking=ranking,
         warnings=tuple(warning for warning in ranking.warnings if warning != summary),
+        _loading=_loading(study),
     )
 
 
@@ -134,6 +158,15 @@ def _ranking(study: Study, k: int, request: Request) -> Ranking:
 def _near_limit(study: Study) -> tuple[Loading, ...]:
     catalog = study.given_network.catalog
     return most_loaded(study, catalog.exists & (catalog.named_kind == Kind.LINE), _NEAR_LIMIT)
+
+
+def _loading(study: Study) -> Floats:
+    """The heavier end's MVA, or its current, over rating A. A rating that follows the flow is none."""
+    state, settings = study.snapshot, study.settings
+    lines = state.grid.lines
+    normal_mva = np.where(lines.rate_a_mva > 0, lines.rate_a_mva, ratings_mw(state.grid, settings))
+    loading = np.where(np.isfinite(normal_mva), loads_on_ratings_mva(state) / normal_mva, np.nan)
+    return np.where(lines.in_service, loading, -1.0)
 
 
 class SimulatedPmus:
@@ -164,16 +197,16 @@ class SimulatedPmus:
         write_whole(path, (line.encode() for line in csv_lines(self._simulator, self._frames(seconds))))
 
     @contextlib.contextmanager
-    def serve(self, port: int = 0) -> Iterator[str]:
+    def serve(self, port: int = 0, *, udp: bool = False) -> Iterator[str]:
         """Serve C37.118 on 127.0.0.1 while the block runs, and give the address. Port 0 is any free one.
 
         Simulated time begins when the first client asks for data.
         """
         number("port", whole_number("port", port, at_least=0), at_most=0xFFFF)
         stream = Stream(self._simulator)
-        with contextlib.closing(Server(stream.configuration, port)) as server:
+        with contextlib.closing((UdpServer if udp else TcpServer)(stream.configuration, port)) as server:
             server.start(stream.body)
-            yield f"tcp://{LOOPBACK}:{server.port}"
+            yield f"{'udp' if udp else 'tcp'}://{LOOPBACK}:{server.port}"
 
     def _frames(self, seconds: float) -> int:
         return math.ceil(number("seconds", seconds, above=0) * self._simulator.scenario.rate - 1e-9) or 1

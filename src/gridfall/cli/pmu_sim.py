@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import math
 import time
@@ -12,7 +11,7 @@ import gridfall
 from gridfall.cli import options as flags
 from gridfall.cli.files import format_by_ending, refuse_overwriting
 from gridfall.cli.output import check_writable, say
-from gridfall.cli.watch import show
+from gridfall.cli.watch import Assess, Serve, show, watching
 from gridfall.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,10 +28,13 @@ def command(
     port: Annotated[
         int | None, flags.flag("--port", "PORT", "Serve C37.118 on 127.0.0.1. Default: 4712; 0 is any.")
     ] = None,
+    udp: Annotated[bool, flags.flag("--udp", "", "Serve over UDP, by default on port 4713.")] = False,
     watch: Annotated[
         int | None,
         flags.flag("--watch", "K", "Serve, and watch that stream: greedy lists of up to K outages."),
     ] = None,
+    assess: Assess = False,
+    serve: Serve = None,
     seconds: Annotated[
         float | None,
         flags.flag("--seconds", "SECONDS", "How long. Default: 10 for a file, else until Ctrl-C."),
@@ -52,11 +54,13 @@ def command(
     encoding: flags.Encoding = None,
 ) -> None:
     """Simulate PMUs on a case: write a recording, or serve a live stream on this machine."""
-    from gridfall.pmu.sources.c37.client import USUAL_PORT
+    from gridfall.pmu.sources.c37.client import USUAL_PORTS
     from gridfall.settings import number
 
-    if output is not None and (port is not None or watch is not None):
-        raise InputError("--output writes a recording, and --port and --watch serve a stream; choose one.")
+    if output is not None and (port is not None or watch is not None or udp):
+        raise InputError("--output writes a recording; --port, --udp and --watch serve a stream: choose one.")
+    if watch is None and (assess or serve is not None):
+        raise InputError("--assess and --serve belong to a watch; add --watch K.")
     if trip_at is not None and not trip:
         raise InputError("--trip-at needs a line; name one with --trip.")
     refuse_overwriting({"case": case, "output": output})
@@ -78,12 +82,13 @@ def command(
     if output is not None:
         pmus.write_csv("/dev/stdout" if output == "-" else output, lasting_s or _RECORDED_S)
         return
-    with pmus.serve((0 if watch is not None else USUAL_PORT) if port is None else port) as address:
+    usual = 0 if watch is not None else USUAL_PORTS["udp" if udp else "tcp"]
+    with pmus.serve(usual if port is None else port, udp=udp) as address:
         say(f"Serving simulated PMUs at {address}")
         if watch is None:
             _wait(lasting_s or math.inf)
         else:
-            _watch(grid, watch, address, lasting_s or math.inf)
+            _watch(grid, watch, address, lasting_s or math.inf, assess, serve)
 
 
 def _wait(seconds: float) -> None:
@@ -92,7 +97,8 @@ def _wait(seconds: float) -> None:
         time.sleep(min(left_s, 1.0))
 
 
-def _watch(case: Case, k: int, address: str, seconds: float) -> None:
-    with contextlib.closing(gridfall.watch(case, k, pmu=address, method="greedy")) as updates:
+def _watch(case: Case, k: int, address: str, seconds: float, assess: bool, serve: str | None) -> None:
+    with watching(case, k, address, serve, method="greedy", assess=assess) as watch:
         end_s = time.monotonic() + seconds
-        show(itertools.takewhile(lambda _: time.monotonic() < end_s, updates), "table", None, live=True)
+        updates = itertools.takewhile(lambda _: time.monotonic() < end_s, watch.updates)
+        show(watch._replace(updates=updates), "table", None)

@@ -32,6 +32,9 @@ class Tick(NamedTuple):
     dropped: int = 0
     problem: str = ""
     """Why the data are stale, if they are."""
+    at_s: float = 0.0
+    """When the data behind a new estimate arrived, by the monotonic clock; or their time in the recording."""
+    missed: int = 0
 
 
 def replay(
@@ -53,7 +56,7 @@ def replay(
                 raise InputError(error.cause, file=path, element=f"at {reading.time}") from None
             problem = error.cause
         age_s = None if good_s is None else abs(seconds - good_s)
-        yield Tick(reading.time, estimate, age_s, problem=problem)
+        yield Tick(reading.time, estimate, age_s, problem=problem, at_s=seconds)
     if good_s is None:
         raise InputError("the recording holds no phasors.", file=path)
 
@@ -74,7 +77,7 @@ class Live:
         self._estimator = Estimator(grid, settings)
         self._wiring: Wiring | None = None
         self._good_s: float | None = None
-        self._dropped = 0
+        self._dropped = self._missed = 0
 
     def ticks(self, every_s: float) -> Generator[Tick, None, None]:
         with contextlib.closing(Client(self._address)) as client:
@@ -113,5 +116,9 @@ class Live:
             self._good_s, dropped, self._dropped = sample.arrived_s, self._dropped, 0
             is_old = time.monotonic() - sample.arrived_s > self._patience_s() and not client.has_sample
             problem = f"{self._source}: {client.problem}" if is_old else ""
-            return Tick(reading.time, estimate, self._age_s(), dropped, problem)
+            before, self._missed = self._missed, client.missed
+            age_s = self._age_s()
+            return Tick(
+                reading.time, estimate, age_s, dropped, problem, sample.arrived_s, self._missed - before
+            )
         return Tick(None, None, self._age_s(), problem=f"{self._source}: {problem}")

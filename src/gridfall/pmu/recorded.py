@@ -23,7 +23,7 @@ _ROUNDING_S: Final = 1e-3
 def open_recording(
     grid: Grid, path: File, channel_map: File | None, encoding: str | None = None
 ) -> Recording:
-    if str(path).lower().startswith("tcp://"):
+    if str(path).lower().startswith(("tcp://", "udp://")):
         raise InputError(f"{path} is a live stream, which only watch reads.")
     points = None if channel_map is None else read_channel_map(channel_map, grid, encoding)
     return Recording(path, grid, points, encoding)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gridfall.results.base import Result, Table
+from gridfall.arrays import Floats
+from gridfall.results.assessment import Threat
+from gridfall.results.base import Record, Result, Table
 from gridfall.results.inspection import Loading
 from gridfall.results.ranking import Contingency, Ranking
+from gridfall.results.remedy import Remedy
+from gridfall.results.violations import Outcome, Violation
 
 _OWN_COLUMNS = ("time", "stale", "observed", "rank")
 _LIST_COLUMNS = (
@@ -22,6 +27,39 @@ _LIST_COLUMNS = (
     "own_ids",
     "names",
 )
+_OF_STUDIES = ("violations", "security", "threats", "remedy", "preventive", "studies")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Studied(Record):
+    """What a slow study's last answer rests on."""
+
+    time: str | None = None
+    """Of the instant that was studied."""
+    age_s: float | None = None
+    """Of that instant's data. None until there is an answer."""
+    outdated: bool = False
+    """Something has switched since, or a flow has jumped."""
+    provisional: bool = False
+    """A quick first answer, which a thorough one will replace."""
+    problem: str | None = None
+    """Why the last attempt gave no answer."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Security(Record):
+    """The N-1 study in short."""
+
+    model: str
+    counts: dict[str, int]
+    """Of all contingencies, by status."""
+    violation_count: int
+    base_count: int
+    base: tuple[Violation, ...]
+    """The worst of the limits that are broken before any outage."""
+    contingencies: tuple[Outcome, ...]
+    """The worst of those that are not secure."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +74,8 @@ class Update(Result):
     """Live, from the arrival of the list's data until now; in a recording, from their instant to `time`."""
     dropped: int = 0
     """The frames that were passed over since the last update, to stay at the newest."""
+    missed: int = 0
+    """The frames that were due since the last update and did not come in time, going by their time stamps."""
     observed: float | None = None
     """The share of the live buses whose voltage follows from the phasors alone."""
     rejected: tuple[str, ...] = ()
@@ -52,6 +92,21 @@ class Update(Result):
     ranking: Ranking | None = None
     """None until there have been usable data."""
     warnings: tuple[str, ...] = ()
+    violations: tuple[Violation, ...] | None = None
+    """Under N-1: each element's worst, then those of the worst contingencies. None while it is not known."""
+    security: Security | None = None
+    threats: tuple[Threat, ...] | None = None
+    """Worst first, whatever their size. None while it is not known."""
+    remedy: Remedy | None = None
+    """The corrective plan for the first threat."""
+    preventive: Remedy | None = None
+    """A dispatch that withstands the first threat, if its first trip comes too soon for a person."""
+    studies: dict[str, Studied] | None = field(default=None, hash=False)
+    """Of violations, threats and remedy. None without `assess`, and the JSON then has none of these keys."""
+    _loading: Floats | None = field(default=None, repr=False, compare=False)
+    """Of each line, as `violations` has it for the intact grid. NaN without a rating, and -1 if open."""
+    _encoded: dict[str, str] = field(default_factory=dict, repr=False, compare=False)
+    """The JSON of some fields."""
 
     @property
     def contingencies(self) -> tuple[Contingency, ...]:
@@ -60,7 +115,30 @@ class Update(Result):
     def to_dict(self) -> dict[str, Any]:
         own = super().to_dict()
         ranking = own.pop("ranking") or {"contingencies": []}
+        for name in _OF_STUDIES if self.studies is None else ():
+            del own[name]
         return own | ranking | {"warnings": own["warnings"]}
+
+    def _json(self) -> str:
+        """`to_dict` as one line, without encoding again what stays the same from frame to frame."""
+        blank: dict[str, Any] = dict.fromkeys(self._encoded)
+        own = {key: value for key, value in replace(self, **blank).to_dict().items() if key not in blank}
+        ready = "".join(f', "{key}": {text}' for key, text in self._encoded.items())
+        return f"{json.dumps(own)[:-1]}{ready}}}"
+
+    def _aged(self, seconds: float, problem: str | None = None) -> Update:
+        """As it stands that much later; stale if there is a `problem`."""
+
+        def older(age_s: float | None) -> float | None:
+            return None if age_s is None else age_s + seconds
+
+        studies = self.studies and {
+            name: replace(study, age_s=older(study.age_s)) for name, study in self.studies.items()
+        }
+        later = replace(self, age_s=older(self.age_s), studies=studies)
+        if problem is None or self.stale:
+            return later
+        return replace(later, stale=True, warnings=(f"No new data: {problem}", *self.warnings))
 
     def _table(self) -> Table:
         """An empty list still has a row, so that no instant goes missing."""

@@ -16,6 +16,8 @@ _STEP: Final = 1e-5
 _CURRENT_FLAG: Final = 0x08
 _POSITIVE_SEQUENCE: Final = 0x01
 _ONLY_PART, _LAST_PART = 0, 0xFFFF
+_SENDING_S: Final = 5
+"""Parts whose time stamps lie further apart are not of one configuration."""
 _MAX_CONFIGURATION_BYTES: Final = 2**22
 
 
@@ -78,30 +80,29 @@ class _Fields:
 
 
 class Assembler:
-    """Configurations from CFG-2 frames, and from CFG-3 frames, which may come in parts."""
+    """Configurations from CFG-2 and CFG-3 frames. The latter's parts may come twice and in any order."""
 
     def __init__(self) -> None:
-        self._body, self._parts = b"", 0
+        self._parts: dict[int, bytes] = {}
+        self._second = self._bytes = 0
 
     def feed(self, frame: Frame) -> Configuration | None:
-        """None while parts are missing."""
+        """None while parts are missing. The last part has no number, so a gap before it raises an error."""
         if frame.type != FrameType.CONFIGURATION_3:
             return _decode(frame.idcode, _Fields(frame.body, third=False))
-        part = int.from_bytes(frame.body[:2])
-        if part in (_ONLY_PART, 1):
-            self._body, self._parts = b"", 0
-        elif (
-            not self._parts
-            or part not in (self._parts + 1, _LAST_PART)
-            or len(self._body) > _MAX_CONFIGURATION_BYTES
-        ):
-            self._body, self._parts = b"", 0
+        part, body = int.from_bytes(frame.body[:2]), frame.body[2:]
+        if part == _ONLY_PART:
+            return _decode(frame.idcode, _Fields(body, third=True))
+        is_other = self._parts.get(part, body) != body or abs(frame.second - self._second) > _SENDING_S
+        if is_other or self._bytes > _MAX_CONFIGURATION_BYTES:
+            self._parts, self._bytes = {}, 0
+        self._parts[part], self._second, self._bytes = body, frame.second, self._bytes + len(body)
+        order = [*range(1, len(self._parts)), _LAST_PART] if _LAST_PART in self._parts else []
+        if len(order) < 2 or sorted(self._parts) != order:
             return None
-        self._body, self._parts = self._body + frame.body[2:], self._parts + 1
-        if part not in (_ONLY_PART, _LAST_PART):
-            return None
-        self._parts = 0
-        return _decode(frame.idcode, _Fields(self._body, third=True))
+        whole = _decode(frame.idcode, _Fields(b"".join(map(self._parts.__getitem__, order)), third=True))
+        self._parts, self._bytes = {}, 0
+        return whole
 
 
 def _decode(idcode: int, fields: _Fields) -> Configuration:
@@ -138,14 +139,14 @@ def _phasor(fields: _Fields, name: str, form: Format) -> Phasor:
     return Phasor(name, unit >> 24 == 1, 1.0 if Format.FLOAT_PHASORS in form else (unit & 0xFFFFFF) * _STEP)
 
 
-def second_body(configuration: Configuration) -> bytes | None:
+def second_body(configuration: Configuration, most_bytes: int = MAX_BODY_BYTES) -> bytes | None:
     """The body of a CFG-2 frame, if one frame can hold it."""
     body = _encode(configuration, third=False)
-    return body if len(body) <= MAX_BODY_BYTES else None
+    return body if len(body) <= most_bytes else None
 
 
-def third_bodies(configuration: Configuration) -> list[bytes]:
-    body, size = _encode(configuration, third=True), MAX_BODY_BYTES - 2
+def third_bodies(configuration: Configuration, most_bytes: int = MAX_BODY_BYTES) -> list[bytes]:
+    body, size = _encode(configuration, third=True), most_bytes - 2
     parts = [body[start : start + size] for start in range(0, len(body), size)]
     numbers = [*range(1, len(parts)), _LAST_PART] if len(parts) > 1 else [_ONLY_PART]
     return [number.to_bytes(2) + part for number, part in zip(numbers, parts, strict=True)]

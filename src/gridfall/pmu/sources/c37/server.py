@@ -2,22 +2,35 @@
 
 from __future__ import annotations
 
+import contextlib
 import selectors
 import socket
 import threading
 import time
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Final
+from typing import Any, Final
 
 from gridfall.errors import InputError
 from gridfall.pmu.sources.c37.configuration import Configuration, second_body, third_bodies
-from gridfall.pmu.sources.c37.frames import Command, Frame, FrameType, Splitter, encode, message
+from gridfall.pmu.sources.c37.data import DataLayout
+from gridfall.pmu.sources.c37.frames import (
+    MAX_BODY_BYTES,
+    Command,
+    Frame,
+    FrameType,
+    Splitter,
+    encode,
+    message,
+)
 
 LOOPBACK: Final = "127.0.0.1"
 _BACKLOG_BYTES: Final = 1 << 22
 """A client that lets more than this pile up is dropped."""
 _POLL_S: Final = 0.05
+_MOST_UDP_PEERS: Final = 16
+"""A client may vanish without a word, so beyond these the one that spoke longest ago is forgotten."""
 
 
 @dataclass
@@ -27,13 +40,15 @@ class _Peer:
     started: bool = False
 
 
-class Server:
+class _Server(ABC):
     """It answers commands whatever ID code they bear, since it has only one stream."""
+
+    _most_bytes = MAX_BODY_BYTES
 
     def __init__(self, configuration: Configuration, port: int) -> None:
         self._configuration = configuration
         try:
-            self._listener = socket.create_server((LOOPBACK, port))
+            self._listener = self._bound(port)
         except OSError as error:
             cause = (error.strerror or str(error)).partition(" (")[0]
             raise InputError(f"cannot serve on port {port}: {cause}. Choose another, or 0 for any.") from None
@@ -41,9 +56,19 @@ class Server:
         self.port: int = self._listener.getsockname()[1]
         self._thread: threading.Thread | None = None
         self._closed = threading.Event()
-        self._peers: dict[socket.socket, _Peer] = {}
+        self._peers: dict[Any, _Peer] = {}
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._listener, selectors.EVENT_READ)
+
+    @abstractmethod
+    def _bound(self, port: int) -> socket.socket: ...
+
+    @abstractmethod
+    def _attend(self, timeout_s: float) -> None:
+        """Take the commands that come within that time."""
+
+    @abstractmethod
+    def _broadcast(self, data: bytes) -> None: ...
 
     def start(self, body: Callable[[int], bytes]) -> None:
         """Serve on a thread of its own. `body` makes the data frame of that number."""
@@ -54,8 +79,6 @@ class Server:
         self._closed.set()
         if self._thread is not None:
             self._thread.join()
-        for connection in list(self._peers):
-            self._drop(connection)
         self._selector.close()
         self._listener.close()
 
@@ -69,14 +92,79 @@ class Server:
             wait_s = start_s + number / rate - time.monotonic()
             self._attend(min(max(wait_s, 0.0), _POLL_S))
             if wait_s <= 0:
-                self._broadcast(first + number, body(number))
+                self._broadcast(self._data(first + number, body(number)))
                 number = max(number + 1, int((time.monotonic() - start_s) * rate))
 
-    def _broadcast(self, tick: int, body: bytes) -> None:
+    def _data(self, tick: int, body: bytes) -> bytes:
         idcode, time_base, _, rate = self._configuration
-        data = encode(
+        return encode(
             Frame(FrameType.DATA, idcode, tick // rate, round(tick % rate * time_base / rate), body)
         )
+
+    def _obey(self, peer: _Peer, data: bytes) -> Iterator[bytes]:
+        """The frames that answer the commands in `data`."""
+        for frame in peer.splitter.feed(data):
+            if frame.type == FrameType.COMMAND:
+                command = int.from_bytes(frame.body[:2])
+                peer.started = command == Command.START or (peer.started and command != Command.STOP)
+                kind, bodies = self._answer(command)
+                yield from (message(kind, self._configuration.idcode, body) for body in bodies)
+
+    def _answer(self, command: int) -> tuple[FrameType, list[bytes]]:
+        if command == Command.SEND_HEADER:
+            return FrameType.HEADER, [b"Simulated PMUs, from Gridfall"]
+        if not Command.SEND_CONFIGURATION_1 <= command <= Command.SEND_CONFIGURATION_3:
+            return FrameType.HEADER, []
+        body = second_body(self._configuration, self._most_bytes)
+        if command != Command.SEND_CONFIGURATION_3 and body:
+            first = command == Command.SEND_CONFIGURATION_1
+            return FrameType.CONFIGURATION_1 if first else FrameType.CONFIGURATION_2, [body]
+        return FrameType.CONFIGURATION_3, third_bodies(self._configuration, self._most_bytes)
+
+
+class UdpServer(_Server):
+    """One frame a datagram, to wherever a command came from."""
+
+    _most_bytes = MAX_BODY_BYTES - 28  # The headers of IP and UDP
+
+    def _bound(self, port: int) -> socket.socket:
+        if (size := DataLayout(self._configuration).body_bytes) > self._most_bytes:
+            raise InputError(f"{size:,} bytes a frame do not fit a datagram. Lower the coverage, or use TCP.")
+        with contextlib.ExitStack() as stack:
+            listener = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 20)
+            listener.bind((LOOPBACK, port))
+            stack.pop_all()
+        return listener
+
+    def _attend(self, timeout_s: float) -> None:
+        if not self._selector.select(timeout_s):
+            return
+        with contextlib.suppress(OSError):
+            data, address = self._listener.recvfrom(4096)
+            peer = self._peers.pop(address, None) or _Peer()
+            answers = list(self._obey(peer, data))
+            if peer.started:
+                self._peers = dict([*self._peers.items(), (address, peer)][-_MOST_UDP_PEERS:])
+            for answer in answers:
+                self._listener.sendto(answer, address)
+
+    def _broadcast(self, data: bytes) -> None:
+        for address in self._peers:
+            with contextlib.suppress(OSError):
+                self._listener.sendto(data, address)
+
+
+class TcpServer(_Server):
+    def _bound(self, port: int) -> socket.socket:
+        return socket.create_server((LOOPBACK, port))
+
+    def close(self) -> None:
+        super().close()
+        for connection in self._peers:
+            connection.close()
+
+    def _broadcast(self, data: bytes) -> None:
         for connection, peer in list(self._peers.items()):
             if peer.started:
                 peer.unsent += data
@@ -107,31 +195,8 @@ class Server:
             self._drop(connection)
             return False
         peer = self._peers[connection]
-        for frame in peer.splitter.feed(data):
-            if frame.type == FrameType.COMMAND:
-                command = int.from_bytes(frame.body[:2])
-                peer.started = command == Command.START or (peer.started and command != Command.STOP)
-                peer.unsent += self._answer(command)
+        peer.unsent += b"".join(self._obey(peer, data))
         return True
-
-    def _answer(self, command: int) -> bytes:
-        configuration = self._configuration
-        if command == Command.SEND_HEADER:
-            return message(FrameType.HEADER, configuration.idcode, b"Simulated PMUs, from Gridfall")
-        if command not in (
-            Command.SEND_CONFIGURATION_1,
-            Command.SEND_CONFIGURATION_2,
-            Command.SEND_CONFIGURATION_3,
-        ):
-            return b""
-        if command != Command.SEND_CONFIGURATION_3 and (body := second_body(configuration)):
-            first = command == Command.SEND_CONFIGURATION_1
-            return message(
-                FrameType.CONFIGURATION_1 if first else FrameType.CONFIGURATION_2, configuration.idcode, body
-            )
-        return b"".join(
-            message(FrameType.CONFIGURATION_3, configuration.idcode, b) for b in third_bodies(configuration)
-        )
 
     def _flush(self, connection: socket.socket) -> None:
         unsent = self._peers[connection].unsent

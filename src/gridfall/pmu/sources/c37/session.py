@@ -25,8 +25,11 @@ class Sample(NamedTuple):
 
 
 class Session:
-    def __init__(self, idcode: int) -> None:
-        self._idcode = idcode
+    def __init__(self, idcode: int, *, lossy: bool = False) -> None:
+        """Over a `lossy` link, the command to start is repeated while no data come."""
+        self._idcode, self._lossy, self._started_s = idcode, lossy, -math.inf
+        self.missed = 0
+        """The frames that the time stamps have skipped."""
         self._splitter, self._assembler = Splitter(), Assembler()
         self._known: tuple[Configuration, DataLayout] | None = None
         self._trusted = False
@@ -42,8 +45,9 @@ class Session:
 
     def commands(self, now_s: float) -> bytes:
         """What to send now. A stream too large for CFG-2 answers only the request for CFG-3."""
-        if self._must_start:
-            self._must_start = False
+        is_quiet = now_s > max(self._started_s, self._accepted_s) + _ASK_AGAIN_S + 3 * self.interval_s
+        if self._must_start or (self._lossy and self._trusted and is_quiet):
+            self._must_start, self._started_s = False, now_s
             return self._command(Command.START)
         if self._trusted or now_s < self._asked_s + _ASK_AGAIN_S:
             return b""
@@ -81,7 +85,7 @@ class Session:
             return
         if self._known is None or configuration != self._known[0]:
             self._known, self._changing = (configuration, DataLayout(configuration)), None
-        self._must_start = not self._trusted
+        self._must_start |= not self._trusted
         self._idcode, self._trusted, self.problem = frame.idcode, True, "it sends no new data."
 
     def _accepts(self, frame: Frame, configuration: Configuration, layout: DataLayout, now_s: float) -> bool:
@@ -93,8 +97,12 @@ class Session:
         if frame.fraction >= configuration.time_base or frame.time_quality & 0xF == _CLOCK_FAILED:
             self.problem = "its clock has failed."
             return False
+        last = self._newest
         if not self._is_new((frame.second, frame.fraction), now_s):
             return False
+        if last[0] >= 0 and configuration.interval_s:
+            gap_s = frame.second - last[0] + (frame.fraction - last[1]) / configuration.time_base
+            self.missed += max(round(gap_s / configuration.interval_s) - 1, 0)
         # The 2011 standard clears the flag at the change, and older devices set it then.
         before, self._changing = self._changing, layout.changing(frame.body)
         if before not in (None, self._changing):
