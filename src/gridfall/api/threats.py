@@ -85,7 +85,9 @@ def threat_of(
         causes=tuple(cause for _, cause, _ in sorted(reasons, reverse=True)),
         why=f"{why[:1].upper()}{why[1:]}.",
         similar=tuple(
-            Similar(**model.catalog.described(other), lost_mw=fresh.mean_mw[other]) for other in like
+            Similar(**model.catalog.described(other), lost_mw=fresh.mean_mw[other])
+            for other in like
+            if fresh.mean_mw[other] >= mean_mw / 2
         ),
     )
 
