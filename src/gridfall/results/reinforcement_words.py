@@ -24,7 +24,7 @@ def headline(found: Reinforcement) -> str:
         if found.stopped:
             return "The work was stopped before an upgrade was chosen."
         if found.exposure_mw <= found.fixed_mw + 0.01:
-            return "No upgrade is needed: no set loses load in a cascade."
+            return f"No upgrade helps: none of the {found.sets:,} sets counted loses load in a cascade."
         return "No single upgrade was found that lowers the exposure; try a larger --uprate."
     part = f"{left(found, found.exposure_after_mw)} of the exposure"
     if found.fixed_mw > found.exposure_mw / 4:

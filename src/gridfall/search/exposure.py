@@ -1,4 +1,4 @@
-"""The sets whose loss an upgrade can change: those in which something trips."""
+"""The sets whose loss an upgrade can change: those that overload a line."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ import numpy as np
 from gridfall.arrays import Floats, Ints
 from gridfall.cascade.dc_model import DcModel
 from gridfall.cascade.model import PowerFlowModel
-from gridfall.cascade.state import LOST_MW, STEP
+from gridfall.cascade.state import LOST_MW
 from gridfall.contingency import Outages, as_outages
 from gridfall.execution.run import Run, abandon_if_stopped
 from gridfall.model import MW
 from gridfall.search.goal import Goal
 from gridfall.security.linear_outages import NO_LINEAR_OUTAGES, find_linear_outages
 from gridfall.security.pairs import PairGoal, PairSweep
+from gridfall.settings import OVERLOAD_MW
 
 _PART_US: Final = 2e3
 _WORTH_SCREENING_US: Final = 1e6
@@ -54,16 +55,15 @@ def all_sets(model: DcModel, goal: Goal, run: Run) -> Sorted | None:
 
 
 def _sorted_rows(model: PowerFlowModel, rows: Ints) -> Floats:
-    """The worst set in which nothing trips, its loss and that of all such; then a row for each other set."""
-    size, parts = max(int(_PART_US / model.calm_us), 1), [model.tallies(rows[:0])]
+    """The worst set without an overload, its loss and that of all such; then a row for each other set."""
+    size = max(int(_PART_US / model.calm_us), 1)
+    lost_mw, trips = np.zeros(len(rows)), np.zeros(len(rows), np.bool_)
     for at in range(0, len(rows), size):
         abandon_if_stopped()
-        parts.append(model.tallies(rows[at : at + size]))
-    tallies = np.concatenate(parts)
-    trips = tallies[:, STEP] > 0
-    return np.vstack(
-        (_summary(rows[~trips], tallies[~trips, LOST_MW]), np.pad(rows[trips], ((0, 0), (0, 2))))
-    )
+        tallies, flow_mw = model.first_state(rows[at : at + size])
+        lost_mw[at : at + size] = tallies[:, LOST_MW]
+        trips[at : at + size] = (np.abs(flow_mw) > model.limit_mw + OVERLOAD_MW).any(axis=1)
+    return np.vstack((_summary(rows[~trips], lost_mw[~trips]), np.pad(rows[trips], ((0, 0), (0, 2)))))
 
 
 def _summary(rows: Ints, lost_mw: Floats) -> list[float]:

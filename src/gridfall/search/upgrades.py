@@ -28,6 +28,8 @@ _FIRST_SAMPLE: Final = 12
 _STAGES: Final = 4
 """A race has that many, each with an equal part of the effort and a quarter of the lines."""
 _ORDERED: Final = 5
+_ORDERED_US: Final = 1e7
+"""The next upgrade shown is the best of that many, unless all cascades take more than this work."""
 _NO_TRIPS: Final = np.zeros(0, np.int32)
 
 
@@ -180,8 +182,9 @@ class Upgrades:
     def in_order(self, lines: Sequence[int]) -> list[Outcomes]:
         """After each of `lines`, with those that gain most first."""
         steps, left = [self.base], list(lines)
+        is_cheap = self.base.work_us.sum() <= _ORDERED_US
         while left:
-            tried = [self.added(steps[-1], [line]) for line in left[:_ORDERED]]
+            tried = [self.added(steps[-1], [line]) for line in left[: _ORDERED if is_cheap else 1]]
             steps.append(min(tried, key=lambda after: round(after.total_mw, 4)))
             left.remove(steps[-1].lines[-1])
         return steps[1:]
