@@ -71,7 +71,7 @@ def _beside_pypsa() -> Iterator[Figure]:
     if not (python := os.environ.get("GRIDFALL_PYPSA") or (find_spec("pypsa") and sys.executable)):
         print("PyPSA is not installed, so its rows are left out; see GRIDFALL_PYPSA.", file=sys.stderr)
         return
-    for name in ("case30", "case39", "case_ACTIVSg500"):
+    for name in ("case_RTS_GMLC", "case39", "case_ACTIVSg500"):
         grid = gridfall.load(name)
         options = {"secure": True, "rating": "a", "scenarios": 0, "ac_check": False}
         plan, start = gridfall.remedy(grid, **options), time.perf_counter()
