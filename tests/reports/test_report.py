@@ -60,7 +60,7 @@ def test_each_row_plays_the_cascade_whose_damage_it_shows(written, options, mode
 def test_it_leads_with_the_answer_and_tells_the_steps(written, town):
     _, page = written(town, 1, kinds="bus")
     assert "Losing </script> could cut 120 MW, all of the load." in page.text
-    assert "no single outage fails more entities" in page.text
+    assert "no single outage fails more elements" in page.text
     assert "Only bus outages were tried." in page.text
     told = [words for step in page.data["rows"][0][0]["steps"] for _, words in step["lines"]]
     assert told[0] == f"</script> ({MARKUP}) fails"

@@ -21,6 +21,7 @@ from gridfall.cli import (
     violations,
     watch,
 )
+from gridfall.cli.help import GroupedCommand
 
 app = typer.Typer(
     add_completion=False,
@@ -43,21 +44,21 @@ def _gridfall(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Which K outages would do a power grid the most damage, how the cascade would run, and how sure that is.
+    """Contingency analysis for power grids: what would hurt most, which limits break, and what to do.
 
     Try: gridfall assess case39 -k 2
     """
 
 
-app.command("assess")(assess.command)
-app.command("violations")(violations.command)
-app.command("remedy")(remedy.command)
-app.command("reinforce")(reinforce.command)
-app.command("rank")(rank.command)
-app.command("rank-series")(series.command)
-app.command("simulate")(simulate.command)
-app.command("screen")(screen.command)
-app.command("inspect")(inspect.command)
-app.command("report")(report.command)
-app.command("watch")(watch.command)
-app.command("pmu-sim")(pmu_sim.command)
+app.command("assess", cls=GroupedCommand)(assess.command)
+app.command("violations", cls=GroupedCommand)(violations.command)
+app.command("remedy", cls=GroupedCommand)(remedy.command)
+app.command("reinforce", cls=GroupedCommand)(reinforce.command)
+app.command("rank", cls=GroupedCommand)(rank.command)
+app.command("rank-series", cls=GroupedCommand)(series.command)
+app.command("simulate", cls=GroupedCommand)(simulate.command)
+app.command("screen", cls=GroupedCommand)(screen.command)
+app.command("inspect", cls=GroupedCommand)(inspect.command)
+app.command("report", cls=GroupedCommand)(report.command)
+app.command("watch", cls=GroupedCommand)(watch.command)
+app.command("pmu-sim", cls=GroupedCommand)(pmu_sim.command)

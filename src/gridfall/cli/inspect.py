@@ -39,7 +39,7 @@ def command(
 
 
 def view(found: Inspection, top: int) -> Iterator[RenderableType]:
-    yield text(f"{found.case}: {counted(found.entities, 'entity', 'entities')}", "bold")
+    yield text(f"{found.case}: {counted(found.entities, 'element')}", "bold")
     if found.buses:
         parts = (
             counted(found.buses, "bus", "buses"),
@@ -47,7 +47,7 @@ def view(found: Inspection, top: int) -> Iterator[RenderableType]:
             counted(found.generators, "generator"),
         )
         ties = found.entities - found.buses - found.lines - found.generators
-        yield text(", ".join(parts) + (f", {counted(ties, 'tie')}" if ties else ""))
+        yield text(", ".join(parts) + (f", {counted(ties, 'generator link')}" if ties else ""))
         reserve = "" if found.reserve_mw is None else f", {megawatts(found.reserve_mw)} MW of reserve"
         yield text(f"{megawatts(found.total_mw)} MW of load{reserve}")
     if found.lines_out_of_service or found.generators_out_of_service:

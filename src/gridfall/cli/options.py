@@ -16,13 +16,18 @@ def flag(name: str, values: str, help: str, *more_names: str) -> Any:
 
 
 CaseArgument = Annotated[
-    str, typer.Argument(metavar="CASE", help="A file, a MATPOWER case such as case39, or southwest.")
+    str, typer.Argument(metavar="CASE", help="A grid file (PSS/E, CGMES, ...) or a built-in case: case39.")
 ]
-K = Annotated[int, flag("-k", "K", "The most outages in a set.")]
+K = Annotated[int, flag("-k", "K", "The most outages at once: 1 for N-1, 2 for N-2.")]
 REQUEST = {
     "top": Annotated[int | None, flag("--top", "N", "How many to list. Default: 10.")],
     "model": Annotated[
-        str | None, flag("--model", "|".join(MODELS), "Default: miir; logic for an .idr file.")
+        str | None,
+        flag(
+            "--model",
+            "|".join(MODELS),
+            "Default: miir (Multi-scale Implicative Interdependency Relation); logic for an .idr file.",
+        ),
     ],
     "method": Annotated[
         str | None,
@@ -30,7 +35,11 @@ REQUEST = {
     ],
     "objective": Annotated[
         str | None,
-        flag("--objective", "entities|mw", "Default: entities for miir and logic, else mw."),
+        flag(
+            "--objective",
+            "entities|mw",
+            "Rank by elements or by MW lost. Default: entities for miir and logic, else mw.",
+        ),
     ],
     "kinds": Annotated[
         str | None,
@@ -45,7 +54,7 @@ REQUEST = {
         str | None, flag("--among", "SELECTION", "What may fail first, such as 'area=2 kv>=230', or a file.")
     ],
     "within": Annotated[
-        int | None, flag("--within", "N", "A set's members lie at most N lines apart; 0 is at one bus.")
+        int | None, flag("--within", "N", "The outages lie at most N branches apart; 0 is at one bus.")
     ],
     "check": Annotated[
         str | None,
@@ -90,28 +99,32 @@ Encoding = Annotated[
 ]
 
 SNAPSHOT = {
-    "flow": Annotated[str | None, flag("--flow", "ac|dc", "The snapshot's power flow. Default: ac.")],
-    "reactive_limits": Annotated[bool | None, flag("--reactive-limits", "", "Enforce them in the snapshot.")],
+    "flow": Annotated[str | None, flag("--flow", "ac|dc", "The base case's power flow. Default: ac.")],
+    "reactive_limits": Annotated[
+        bool | None, flag("--reactive-limits", "", "Enforce them in the base case.")
+    ],
 }
 RECORDING = {
-    "pmu": Annotated[str | None, flag("--pmu", "FILE", "Take the snapshot from recorded PMU data.")],
+    "pmu": Annotated[str | None, flag("--pmu", "FILE", "Take the base case from recorded PMU data.")],
     "channels": Annotated[str | None, flag("--channels", "FILE", "The channel map of the PMU data.")],
     "at": Annotated[str | None, flag("--at", "TIME", "The instant of the recording. Default: the last.")],
 }
 LIMITS = {
     "rating": Annotated[
-        str | None, flag("--rating", "a|b|c", "A line's limit. Default: b where given, else a.")
+        str | None,
+        flag("--rating", "a|b|c", "The branch rating that applies. Default: b where given, else a."),
     ],
     "assume_rating": Annotated[
-        float | None, flag("--assume-rating", "FACTOR", "Limit unrated lines to this times their flow.")
+        float | None, flag("--assume-rating", "FACTOR", "Rate unrated branches at this times their flow.")
     ],
 }
 CASCADES = {
     "reserve": Annotated[
-        str | None, flag("--reserve", "shared|none", "miir: whether generators pool it. Default: shared.")
+        str | None, flag("--reserve", "shared|none", "miir: whether units pool it. Default: shared.")
     ],
     "reroute": Annotated[
-        str | None, flag("--reroute", "displaced|any", "miir: which power may move. Default: displaced.")
+        str | None,
+        flag("--reroute", "displaced|any", "miir: which power may move. Default: displaced."),
     ],
     "ramp": Annotated[
         float | None, flag("--ramp", "PART", "dc, ac: the part of Pmax that a unit can move. Default: 0.05.")
@@ -132,7 +145,7 @@ CASCADES = {
     ],
 }
 MONITOR = {
-    "monitor": Annotated[str | None, flag("--monitor", "SELECTION", "Whose limits count. Default: all.")]
+    "monitor": Annotated[str | None, flag("--monitor", "SELECTION", "The monitored elements. Default: all.")]
 }
 SCENARIOS = {
     "scenarios": Annotated[int | None, flag("--scenarios", "N", "To replay in; 0 for none. Default: 64.")],
@@ -145,9 +158,11 @@ SCENARIOS = {
     "seed": Annotated[int | None, flag("--seed", "N", "For the scenarios and the search. Default: 0.")],
 }
 LONG_RUN = {
-    "scheduler": Annotated[str | None, flag("--scheduler", "ADDRESS", "Run sweeps on this Dask cluster.")],
+    "scheduler": Annotated[
+        str | None, flag("--scheduler", "ADDRESS", "Run the long parts on this Dask cluster.")
+    ],
     "checkpoint": Annotated[
-        str | None, flag("--checkpoint", "FILE", "Keep a sweep's progress there, and resume from it.")
+        str | None, flag("--checkpoint", "FILE", "Keep the progress there, and resume from it.")
     ],
 }
 STUDY = SNAPSHOT | RECORDING | LIMITS | CASCADES

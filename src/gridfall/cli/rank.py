@@ -18,7 +18,7 @@ from gridfall.cli.output import (
     text,
 )
 from gridfall.cli.progress import observed
-from gridfall.results.wording import command_line, damage_text
+from gridfall.results.wording import command_line, counted, damage_text, ranked_by
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -47,7 +47,7 @@ def command(
     output: flags.Output = None,
     **options: Any,
 ) -> None:
-    """List the sets of up to K outages that do the most damage."""
+    """List the worst N-K contingencies under one model."""
     from gridfall.api.study import Study
 
     asked = {name: options.pop(name) for name in flags.REQUEST | flags.LONG_RUN if name in options}
@@ -65,11 +65,10 @@ def command(
 
 
 def view(ranking: Ranking, assess_command: str, dc_command: str) -> Iterator[RenderableType]:
-    sets = "single outages" if ranking.k == 1 else f"sets of up to {ranking.k} outages"
-    measure = "lost MW" if ranking.objective == "mw" else "failed entities"
-    yield text(f"{ranking.case}: {sets}, by {measure} under {ranking.model}", "bold")
+    measure = ranked_by(ranking.model, ranking.objective)
+    yield text(f"{ranking.case}: Worst N-{ranking.k} contingencies ({measure})", "bold")
     load = f", {megawatts(ranking.total_mw)} MW of load" if ranking.total_mw else ""
-    yield text(f"{ranking.entities:,} entities{load}; method {ranking.method}")
+    yield text(f"{counted(ranking.entities, 'element')}{load}; method {ranking.method}")
     yield ""
     if ranking.contingencies:
         yield contingency_table(ranking)

@@ -11,7 +11,7 @@ from gridfall.cli import options as flags
 from gridfall.cli.output import Writer, check_cell, counted, damage_cells, footnotes, megawatts, table, text
 from gridfall.cli.progress import observed
 from gridfall.cli.rank import STOPPED
-from gridfall.results.wording import damage_text, marked
+from gridfall.results.wording import damage_text, marked, ranked_by
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -59,8 +59,8 @@ def view(series: Series) -> Iterator[RenderableType]:
     points = counted(len(series.points), "operating point")
     yield text(f"{series.case}: up to {counted(series.k, 'outage')} at {points}", "bold")
     if ranked:
-        measure = "lost MW" if series.objective == "mw" else "failed entities"
-        yield text(f"{ranked:,} ranked by {measure} under {series.model}; method {series.method}")
+        measure = ranked_by(series.model, series.objective)
+        yield text(f"{ranked:,} solved ({measure}); method {series.method}")
     if series.contingencies:
         yield from (
             "",

@@ -71,7 +71,7 @@ def view(cascade: Cascade) -> Iterator[RenderableType]:
     if cascade.lost_generation_mw is not None:
         lost += f", and {megawatts(cascade.lost_generation_mw)} MW of generation"
     estimate = " This is an estimate: an AC power flow did not converge." * cascade.is_estimate
-    yield text(f"{cascade.failed_entities:,} of {cascade.entities:,} entities fail{lost}.{estimate}", "bold")
+    yield text(f"{cascade.failed_entities:,} of {cascade.entities:,} elements fail{lost}.{estimate}", "bold")
     if cascade.model == "miir":
         yield text(STOPPED[cascade.stopped] + _verdict(cascade))
 

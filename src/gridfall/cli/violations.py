@@ -21,7 +21,13 @@ if TYPE_CHECKING:
 _FLAGS = {
     "k": Annotated[int | None, flag("-k", "1|2", "Single outages, or pairs too. Default: 1.")],
     "kinds": Annotated[
-        str | None, flag("--kinds", "line,generator,bus", "What fails. Default: line,generator.")
+        str | None,
+        flag(
+            "--kinds",
+            "KIND[,KIND...]",
+            "What fails: line, generator, bus, transformer, hvdc, load, shunt, switch, busbar. "
+            "Default: the first two.",
+        ),
     ],
     "model": Annotated[str | None, flag("--model", "ac|dc", "The power flow. Default: ac.")],
     "slack": Annotated[

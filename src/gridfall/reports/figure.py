@@ -206,7 +206,7 @@ def _draw_loss(axes: Axes, cascade: Cascade) -> None:
     axes.step(times, heights, where="post", color=colour)
     axes.fill_between(times, heights, step="post", color=colour, alpha=0.12, linewidth=0)
     axes.set_xlabel("Seconds after the outages" if timed else "Step")
-    axes.set_ylabel("Lost MW" if cascade.total_mw else "Failed entities")
+    axes.set_ylabel("Lost MW" if cascade.total_mw else "Elements lost")
     axes.set_ylim(0, 1.08 * max(*lost, 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=not timed))
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))

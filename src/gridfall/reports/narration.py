@@ -25,7 +25,7 @@ _FATES: Final = {
     Kind.LINK: ("dark", "DC link stops", "DC links stop"),
     Kind.LOAD: ("dark_bus", "load is cut off", "loads are cut off"),
     Kind.LINE: ("dark", "line goes dead", "lines go dead"),
-    Kind.TIE: ("dark", "generator tie goes dead", "generator ties go dead"),
+    Kind.TIE: ("dark", "generator link goes dead", "generator links go dead"),
 }
 
 

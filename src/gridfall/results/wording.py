@@ -26,7 +26,12 @@ def counted(count: int, one: str, many: str = "") -> str:
 
 
 def damage_text(value: float, objective: str) -> str:
-    return f"{megawatts(value)} MW" if objective == "mw" else counted(int(value), "entity", "entities")
+    return f"{megawatts(value)} MW" if objective == "mw" else counted(int(value), "element")
+
+
+def ranked_by(model: str, objective: str) -> str:
+    name = model.upper() if model in ("miir", "dc", "ac") else model
+    return f"{name} model, ranked by {'MW' if objective == 'mw' else 'elements'} lost"
 
 
 def command_line(command: str, case: str, k: int | None, **options: Any) -> str:
