@@ -3,7 +3,7 @@ BIN := .venv/bin
 PORT ?= 8000
 WITH_PANDAPOWER := PYTHONPATH=.venv/pandapower $(BIN)/python
 
-.PHONY: demo live test differential lint coverage lowest bench
+.PHONY: demo live test differential lint docs coverage lowest bench
 
 demo: .venv/installed  ## Set up, and find the threats to the Polish grid
 	$(BIN)/gridfall assess case2383wp -k 2
@@ -24,6 +24,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+docs: .venv/installed-dev  ## Build the manual as a site, in site/
+	$(BIN)/mkdocs build --strict
 
 # Coverage cannot see into machine code, so a second, shorter run takes the kernels as Python.
 coverage: .venv/installed-dev

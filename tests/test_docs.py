@@ -1,4 +1,7 @@
-"""Every ```sh and ```python block of the README and the docs runs, page by page, in an empty folder."""
+"""Every ```sh and ```python block of the README and the docs runs, page by page, in an empty folder.
+
+A ```console block quotes what the block before it printed; a line of three dots stands for what is left out.
+"""
 
 import os
 import re
@@ -10,10 +13,16 @@ from pathlib import Path
 import pytest
 
 import gridfall
+from gridfall.cli import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(sh|python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def words(text):
+    """Without the layout, which follows the terminal's width."""
+    return " ".join(re.sub("─+", "", text).split())
 
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="the examples are for a POSIX shell")
@@ -23,25 +32,38 @@ BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    names = {}
+    monkeypatch.setenv("COLUMNS", "110")
+    names, printed = {}, ""
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
+        elif language == "console":
+            for passage in code.split("\n...\n"):
+                assert words(passage) in words(printed), printed
         else:
             done = subprocess.run(["bash", "-euo", "pipefail", "-c", code], capture_output=True, text=True)
             assert done.returncode == 0, f"{code}\n{done.stderr}"
+            printed = done.stdout
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_lead_to_a_page_and_a_heading(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
         assert target.is_file(), file
-        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-        assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_readme_lists_every_page_and_the_python_page_every_public_name():
+def test_the_readme_lists_every_page_and_the_api_page_every_public_name():
     assert all(f"docs/{page.name}" in PAGES[0].read_text() for page in PAGES[1:])
-    manual = (ROOT / "docs/python.md").read_text()
-    assert all(getattr(gridfall, name) and f"`{name}" in manual for name in gridfall.__all__)
+    listed = re.findall(r"^::: gridfall\.(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(gridfall.__all__)
+    assert all(getattr(gridfall, name) for name in listed)
+
+
+def test_the_commands_of_the_four_questions_run():
+    commands = re.findall(r"\| `gridfall (.*)` \|", PAGES[0].read_text())
+    assert len(commands) == 4
+    assert all(run(command.split()) == 0 for command in commands)
