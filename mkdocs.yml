@@ -40,8 +40,8 @@ plugins:
             filters: ["!^_"]
 
 nav:
-  - Gridfall: index.md
   - Start:
+      - Overview: index.md
       - Tutorial: tutorial.md
       - Coming from another tool: other-tools.md
   - The four questions:

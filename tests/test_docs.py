@@ -1,6 +1,6 @@
 """Every ```sh and ```python block of the README and the docs runs, page by page, in an empty folder.
 
-A ```console block quotes what the block before it printed; a line of three dots stands for what is left out.
+A ```console block quotes what the ```sh block before it printed; a line of three dots marks a gap.
 """
 
 import os
