@@ -34,7 +34,7 @@ def test_without_a_path_it_shows_inline(model, outages):
 def test_relations_plot_failed_entities(tmp_path):
     (tmp_path / "a.idr").write_text("a <- b\nc <- a + d\n")
     figure = gridfall.simulate(tmp_path / "a.idr", "b").plot()
-    assert figure.axes[1].get_ylabel() == "Failed entities"
+    assert figure.axes[1].get_ylabel() == "Elements lost"
     assert [marks(figure, marker) for marker in "*so"] == [1, 1, 2]
 
 

@@ -58,7 +58,7 @@ def view(series: Series) -> Iterator[RenderableType]:
     ranked = sum(point.status == "ranked" for point in series.points)
     points = counted(len(series.points), "operating point")
     yield text(f"{series.case}: up to {counted(series.k, 'outage')} at {points}", "bold")
-    if ranked:
+    if series.model and series.objective:
         measure = ranked_by(series.model, series.objective)
         yield text(f"{ranked:,} solved ({measure}); method {series.method}")
     if series.contingencies:
