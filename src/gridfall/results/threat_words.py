@@ -33,7 +33,8 @@ def loss(threat: Threat, total_mw: float) -> str:
 
 def sureness(threat: Threat) -> str:
     blackout = f"; {threat.blackout_share:.0%} end in a blackout" if threat.blackout_share else ""
-    return f"8 in 10 scenarios lose {span(threat)} MW{blackout}."
+    tail = ", and a few lose far more" if threat.lost_mw > 1.01 * threat.high_mw else ""
+    return f"8 in 10 scenarios lose {span(threat)} MW{tail}{blackout}."
 
 
 def time_to_act(threat: Threat) -> str:
