@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import gridfall
 from gridfall.contingency import as_rows, of_kinds
+from gridfall.powerflow.cases import SOLVED, STATUS
 from gridfall.security import steady_ac
-from gridfall.security.sharing import SOLVED, STATUS
 from gridfall.security.steady import Sharing
 from gridfall.security.steady_ac import AcSteady
 from tests.cascade.grids import random_grid

@@ -7,17 +7,20 @@ from typing import Final, NamedTuple
 
 from gridfall.arrays import Bools, Complexes, Floats, Ints
 from gridfall.cascade.ac_devices import AcDevices, follow_devices
+from gridfall.cascade.ac_handover import POSING, TAKING, TRACING, Handover, hand_over, note_problem, take_back
 from gridfall.cascade.balance import rebalance_islands, scale_demand
 from gridfall.cascade.devices import MOST_DROOP_STEPS, follow_droop, run_back_links
 from gridfall.cascade.failures import apply_outages, darken, next_marked, reset
 from gridfall.cascade.relays import close_step, trip_next
 from gridfall.cascade.state import COLLAPSE, COLLAPSE_MW, LOST_MW, OPERATIONS, UNSOLVED, State, System
 from gridfall.jit import helper, kernel
-from gridfall.powerflow.convergence import COLLAPSED_PU
+from gridfall.powerflow.cases import HARD, MOST_ROUNDS, STATUS
+from gridfall.powerflow.convergence import COLLAPSED_PU, REACTIVE_TOLERANCE_PU
 from gridfall.powerflow.island_newton import Circuit, Jacobian, Problem, newton
 
 _SHED_STEPS: Final = 20
-_REACTIVE_TOLERANCE_PU: Final = 1e-7
+_FAST_ITERATIONS: Final = 3
+"""The fast solver takes about as long as that many of Newton's."""
 
 
 class AcSystem(NamedTuple):
@@ -84,6 +87,7 @@ def run_ac(
     sets: Ints,
     tallies: Floats,
     first: Floats,
+    handover: Handover,
 ) -> None:
     """As `run_dc`. A row of `first` has each line's apparent power, then each bus's voltage or zero."""
     supply, tally, lines = state.supply, state.record.tally, len(state.flow_mw)
@@ -95,11 +99,14 @@ def run_ac(
         while True:
             rebalance_islands(system, state)
             follow_devices(system, ac.devices, state, ac.demand_pu, ac.circuit.shunt, ac.regulator_pu)
+            if handover.task == POSING:
+                _pose_for_fast(system, ac, state, own, sets[case], handover, case)
+                break
             for line in range(lines):
                 state.flow_mw[line] = 0.0
             for root in range(len(supply.island)):
                 if supply.island[root] == root and supply.served[root] > 0.0:
-                    _solve_or_shed(system, ac, state, own, root)
+                    _solve_or_shed(system, ac, state, own, root, handover, case)
             if system.devices.links > 0:
                 run_back_links(system, state)
                 if next_marked(supply.unsettled, 0) < len(supply.unsettled):
@@ -124,17 +131,40 @@ def _size(value: complex) -> float:
 
 
 @helper
-def _solve_or_shed(system: System, ac: AcSystem, state: State, own: AcState, root: int) -> None:
-    """Without a solution, demand and generation fall together in equal steps, down to nothing."""
-    supply, tally, problem = state.supply, state.record.tally, own.problem
-    count, before_mw = 0, tally[LOST_MW]
+def _gather(state: State, problem: Problem, root: int) -> int:
+    """Make that island the problem's. Returns its number of buses."""
+    count = 0
     for bus in range(len(problem.inside)):
-        problem.inside[bus] = supply.island[bus] == root
+        problem.inside[bus] = state.supply.island[bus] == root
         if problem.inside[bus]:
             problem.buses[count] = bus
             count += 1
+    return count
+
+
+@helper
+def _pose_for_fast(
+    system: System, ac: AcSystem, state: State, own: AcState, outages: Ints, handover: Handover, case: int
+) -> None:
+    handover.cases.outcome[case, STATUS] = HARD
+    for element in outages:
+        if element >= system.devices.first:  # A shunt changes the matrix.
+            return
+    if state.supply.served[handover.slack] > 0.0:
+        count = _gather(state, own.problem, state.supply.island[handover.slack])
+        if system.units.bus[_pose(system, ac, state, own, count)] == handover.slack:
+            hand_over(own.problem, own.min_pu, own.max_pu, state.factor.mw_per_rad, handover, case)
+
+
+@helper
+def _solve_or_shed(
+    system: System, ac: AcSystem, state: State, own: AcState, root: int, handover: Handover, case: int
+) -> None:
+    """Without a solution, demand and generation fall together in equal steps, down to nothing."""
+    supply, tally, problem = state.supply, state.record.tally, own.problem
+    count, before_mw = _gather(state, problem, root), tally[LOST_MW]
     for left in range(_SHED_STEPS, 0, -1):
-        slack = _solve_with_droop(system, ac, state, own, count)
+        slack = _solve_with_droop(system, ac, state, own, count, handover, case)
         if slack >= 0:
             _keep_flows(system, ac, state, own, count)
             _take_up_slack(system, ac, state, own, slack)
@@ -156,12 +186,17 @@ def _solve_or_shed(system: System, ac: AcSystem, state: State, own: AcState, roo
 
 
 @helper
-def _solve_with_droop(system: System, ac: AcSystem, state: State, own: AcState, count: int) -> int:
+def _solve_with_droop(
+    system: System, ac: AcSystem, state: State, own: AcState, count: int, handover: Handover, case: int
+) -> int:
     """Until the links that emulate AC lines agree with their angles. Returns the slack unit, or -1."""
     problem, at = own.problem, system.devices.bus
     for step in range(MOST_DROOP_STEPS):
         slack = _pose(system, ac, state, own, count)
-        if not _solve(system, ac, state, own, count, system.units.bus[slack]):
+        is_fast = handover.task == TAKING and system.units.bus[slack] == handover.slack
+        if is_fast and take_back(problem, count, handover.cases, case):
+            state.record.tally[OPERATIONS] += _FAST_ITERATIONS * count * ac.iteration_operations
+        if not _solve(system, ac, state, own, count, system.units.bus[slack], handover):
             return -1
         moved = False
         for link in range(system.devices.links):
@@ -219,9 +254,11 @@ def _pose(system: System, ac: AcSystem, state: State, own: AcState, count: int) 
 
 
 @helper
-def _solve(system: System, ac: AcSystem, state: State, own: AcState, count: int, slack: int) -> bool:
+def _solve(
+    system: System, ac: AcSystem, state: State, own: AcState, count: int, slack: int, handover: Handover
+) -> bool:
     """Buses at a reactive limit switch from PV to PQ, until none is left. The slack has no limits."""
-    problem, live = own.problem, state.factor.mw_per_rad
+    problem, live, number = own.problem, state.factor.mw_per_rad, 0
     while True:
         iterations = newton(
             system.topology, system.pattern, ac.circuit, live, problem, own.jacobian, count, slack
@@ -229,13 +266,15 @@ def _solve(system: System, ac: AcSystem, state: State, own: AcState, count: int,
         state.record.tally[OPERATIONS] += abs(iterations) * count * ac.iteration_operations
         if iterations < 0:
             return False
-        released = False
+        if handover.task == TRACING and slack == handover.slack and number < MOST_ROUNDS:
+            note_problem(problem, handover.trail, number)
+        released, number = False, number + 1
         for member in range(count):
             bus = problem.buses[member]
             needed_pu = problem.power_pu[bus].imag
             allowed_pu = min(max(needed_pu, own.min_pu[bus]), own.max_pu[bus])
             has_limits = bus != slack and not problem.anchored[bus]
-            if problem.held[bus] and has_limits and abs(allowed_pu - needed_pu) > _REACTIVE_TOLERANCE_PU:
+            if problem.held[bus] and has_limits and abs(allowed_pu - needed_pu) > REACTIVE_TOLERANCE_PU:
                 problem.wanted_pu[bus] = complex(problem.wanted_pu[bus].real, allowed_pu)
                 problem.held[bus], released = False, True
         if not released:

@@ -9,16 +9,19 @@ import numpy as np
 
 from gridfall.arrays import Complexes, Floats, Ints, sum_by
 from gridfall.cascade.ac_devices import ac_devices
+from gridfall.cascade.ac_handover import NO_SLACK, POSING, TAKING, TRACING, Handover
 from gridfall.cascade.ac_kernel import AcState, AcSystem, for_one_thread, run_ac
 from gridfall.cascade.dc_model import DcModel
+from gridfall.cascade.fast_ac import FastSolver
 from gridfall.cascade.layout import scheduled
 from gridfall.cascade.model import NO_OUTAGE, PowerFlowModel
-from gridfall.cascade.state import FAILED, LOST_MW, System, as_words
+from gridfall.cascade.state import FAILED, LOST_MW, TALLY_SIZE, UNSOLVED, System, as_words
 from gridfall.catalog import Kind
 from gridfall.errors import PowerFlowError
 from gridfall.grid import BusType, Grid, balances, few, fixed_demand_mva
 from gridfall.powerflow.ac import solve_ac, starts, with_intact_controls
 from gridfall.powerflow.admittance import bus_admittance, line_admittance
+from gridfall.powerflow.cases import MOST_ROUNDS, POSED, STATUS, Cases, new_cases
 from gridfall.powerflow.convergence import TOLERANCE_PU, has_collapsed, tolerances_pu
 from gridfall.powerflow.island_newton import Circuit, Jacobian, Problem
 from gridfall.powerflow.islands import Islands, find_islands, live_lines
@@ -26,6 +29,9 @@ from gridfall.powerflow.limits import current_factors
 from gridfall.results.cascade import VoltageViolation
 from gridfall.settings import Settings
 
+FEWEST_BUSES: Final = 250
+"""On a smaller grid the fast solver does not repay its compiling."""
+_FAST_BLOCK: Final = 64
 _VOLTAGE_TOLERANCE_PU: Final = 1e-4
 WORSE_PU: Final = 0.01
 """A voltage that was beyond its limit already is a violation once it is that much further beyond."""
@@ -43,6 +49,8 @@ class AcModel(PowerFlowModel):
         self.words = as_words(self.intact)
         self.first_width = len(grid.lines) + len(grid.buses)
         self._ac = ac_system(grid, islands, self.system)
+        self._fast: FastSolver | None = None
+        self._handover = Handover(TAKING, NO_SLACK, self._cases(0), self._cases(0))
         warnings = self._solve_intact()
 
         self._ac.intact_pu[:], self._ac.intact_loss_mw[:] = self._own.solved_pu, self._own.loss_mw
@@ -51,6 +59,7 @@ class AcModel(PowerFlowModel):
         self._intact_vm_pu = self._vm_pu()
         self._intact_passed_pu = self._passed_limit_pu(self._intact_vm_pu)
         self._adopt(warnings + self._voltage_warnings())
+        self._lay_rounds()
 
     @property
     def starts_outside_limits(self) -> bool:
@@ -97,15 +106,52 @@ class AcModel(PowerFlowModel):
         return self._local.ac
 
     def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None:
-        run_ac(self.system, for_one_thread(self._ac), self.state, self._own, self.words, sets, tallies, first)
+        if self._fast is None:
+            self._run_once(sets, tallies, first, self._handover)
+            return
+        if not hasattr(self._local, "cases"):
+            self._local.cases = self._cases(_FAST_BLOCK)
+        handover = self._handover._replace(cases=self._local.cases)
+        for at in range(0, len(sets), _FAST_BLOCK):
+            block = slice(at, at + _FAST_BLOCK)
+            self._run_once(sets[block], tallies[block], first[:0], handover._replace(task=POSING))
+            self._fast.solve(handover.cases, len(sets[block]))
+            self._run_once(sets[block], tallies[block], first[block], handover)
+
+    def _run_once(self, sets: Ints, tallies: Floats, first: Floats, handover: Handover) -> None:
+        ac = for_one_thread(self._ac)
+        run_ac(self.system, ac, self.state, self._own, self.words, sets, tallies, first, handover)
+
+    def _cases(self, count: int) -> Cases:
+        return new_cases(count, len(self.grid.buses), len(self.grid.lines), len(self.grid.generators))
+
+    def _lay_rounds(self) -> None:
+        """The fast solver takes the largest island, if it has one slack and no link follows an angle."""
+        island = self.intact.island
+        inside = island == np.bincount(island).argmax()
+        slacks = np.flatnonzero(self._ac.preferred & inside)
+        if len(slacks) != 1 or inside.sum() < FEWEST_BUSES or self.grid.dc_links.mw_per_deg.any():
+            return
+        trail, slack = self._cases(MOST_ROUNDS), int(slacks[0])
+        handover = self._handover._replace(slack=slack, trail=trail)
+        tally, first = np.zeros((1, TALLY_SIZE)), np.zeros((1, self.first_width))
+        self._run_once(NO_OUTAGE, tally, first, handover._replace(task=TRACING))
+        if (rounds := int((trail.outcome[:, STATUS] == POSED).sum())) and not tally[0, UNSOLVED]:
+            live, self._handover = self.intact.mw_per_rad, handover
+            self._fast = FastSolver(self.system, self._ac, self._own, live, trail, rounds, slack, False)
+
+    def _changed(self, **attributes: object) -> AcModel:
+        other = object.__new__(AcModel)
+        vars(other).update(vars(self), **attributes)
+        return other
+
+    def by_newton(self) -> AcModel:
+        """The same model, without the fast solver. It cannot be sent to other machines."""
+        return self._changed(_fast=None, _handover=self._handover._replace(slack=NO_SLACK))
 
     def without_relays(self) -> AcModel:
         """The same model, in which nothing ever trips. It cannot be sent to other machines."""
-        other = object.__new__(AcModel)
-        vars(other).update(
-            vars(self), system=self.system._replace(relays=self.system.relays._replace(horizon_s=-1.0))
-        )
-        return other
+        return self._changed(system=self.system._replace(relays=self.system.relays._replace(horizon_s=-1.0)))
 
     @cached_property
     def linear(self) -> DcModel:

@@ -14,6 +14,8 @@ from scipy.sparse import csr_array
 from gridfall.arrays import Complexes, Floats
 
 TOLERANCE_PU: Final = 1e-8
+REACTIVE_TOLERANCE_PU: Final = 1e-7
+"""A bus switches from PV to PQ once it is that far beyond its reactive limit."""
 COLLAPSED_PU: Final = 0.3
 """A solution with a voltage at or below this lies on the equations' lower branch, where no grid runs."""
 _ROUNDING: Final = 8 * np.finfo(np.float64).eps

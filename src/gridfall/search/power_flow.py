@@ -73,6 +73,10 @@ def _all_up_to_pairs(model: PowerFlowModel, ledger: Ledger) -> Found:
     largest = float(singles[:, goal.objective].max())
     if goal.k == 1:
         return ledger.found(largest)
+    if isinstance(model, AcModel):  # Stored checkpoints divide the pairs by the work of Newton's method.
+        singles = score_singles(Ledger(model.by_newton(), goal, ledger.run))
+        if len(singles) < len(goal.candidates):
+            return ledger.found()
     pairs = all_pairs(
         model, PairGoal(goal.candidates, goal.objective, max(goal.top, DAMAGING)), singles, ledger.run
     )

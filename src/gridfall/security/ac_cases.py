@@ -1,37 +1,18 @@
-"""The AC power flow problem that an outage leaves, as both solvers take it."""
+"""The AC power flow problem of a steady state is posed, for both solvers."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy.typing import NDArray
 
-from gridfall.arrays import Bools, Complexes, Floats, Ints
+from gridfall.arrays import Ints
 from gridfall.cascade.ac_kernel import AcState, AcSystem
 from gridfall.cascade.state import State, System
 from gridfall.jit import helper, kernel
+from gridfall.powerflow.cases import Cases
 from gridfall.security import sharing
-
-
-class Cases(NamedTuple):
-    """A row for each contingency; or, in a trail, for each round of the intact grid's flow."""
-
-    voltage_pu: Complexes
-    """Zero at a dark bus."""
-    live: Bools
-    outcome: Floats
-    inside: Bools
-    """The island that is posed. This and the rest hold for that island."""
-    wanted_pu: Complexes
-    """Without the units' active power."""
-    held: Bools
-    min_pu: Floats
-    max_pu: Floats
-    output_mw: Floats
-    """NaN for a unit that takes no part."""
-    moved: Floats
-    """The part of its Pmax by which each unit has moved."""
 
 
 @helper

@@ -19,14 +19,13 @@ from gridfall.cascade.ac_kernel import AcState, AcSystem
 from gridfall.cascade.devices import MOST_DROOP_STEPS, follow_droop
 from gridfall.cascade.state import LOST_MW, State, System
 from gridfall.jit import helper, kernel
-from gridfall.powerflow.convergence import COLLAPSED_PU
+from gridfall.powerflow.cases import LOST, POSED, SHORTFALL, SOLVED, STATUS, UNSOLVED, Cases
+from gridfall.powerflow.convergence import COLLAPSED_PU, REACTIVE_TOLERANCE_PU
 from gridfall.powerflow.factor import solve
 from gridfall.powerflow.island_newton import mismatch, newton, take_step
 from gridfall.security import sharing
-from gridfall.security.ac_cases import Cases, keep, pose
-from gridfall.security.sharing import LOST, POSED, SHORTFALL, SOLVED, STATUS, UNSOLVED
+from gridfall.security.ac_cases import keep, pose
 
-REACTIVE_TOLERANCE_PU: Final = 1e-7
 _SHARED_PU: Final = 2e-7
 _MOST_SHARINGS: Final = 30
 _FROM_INTACT, _FROM_DC, _GRADUALLY = range(3)

@@ -18,10 +18,10 @@ from gridfall.cascade.failures import next_marked, reset
 from gridfall.cascade.state import LOST_MW, State, System
 from gridfall.jit import helper, kernel
 from gridfall.lanes import LANES, any_beyond, load, plus, store, subtract, times
+from gridfall.powerflow.cases import LOST, SHORTFALL, SOLVED, STATUS
 from gridfall.powerflow.factor import flows_at, solve
 from gridfall.security import sharing
 from gridfall.security.breaches import THERMAL, Measures, note, note_flows
-from gridfall.security.sharing import LOST, SHORTFALL, SOLVED, STATUS
 
 _MOST_TURNS: Final = 2000
 _SETTLED_MW: Final = 1e-6

@@ -10,12 +10,6 @@ from gridfall.cascade.failures import apply_outages, darken, next_marked, reset,
 from gridfall.cascade.state import ISLAND, State, System
 from gridfall.jit import helper
 
-OUTCOME_SIZE: Final = 3
-LOST, SHORTFALL, STATUS = range(OUTCOME_SIZE)
-"""Places in a contingency's outcome. SHORTFALL is what its islands need beyond their units' capacity."""
-SOLVED, UNSOLVED, POSED, HARD = range(4)
-"""A status. POSED waits for the fast solver, and HARD for Newton's method."""
-
 _NOTHING_MW: Final = 1e-9
 
 

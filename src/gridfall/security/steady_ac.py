@@ -9,29 +9,36 @@ import numpy as np
 from gridfall.arrays import Floats, Ints
 from gridfall.cascade.ac_kernel import AcState, AcSystem, for_one_thread
 from gridfall.cascade.ac_model import ac_system, new_ac_state
+from gridfall.cascade.fast_ac import FastSolver
 from gridfall.cascade.state import as_words
 from gridfall.catalog import Kind
 from gridfall.contingency import as_rows
 from gridfall.errors import PowerFlowError
 from gridfall.grid import Grid, balances
-from gridfall.lanes import LANES, vectors
 from gridfall.powerflow.ac import solve_ac, starts
-from gridfall.powerflow.compensation import BlockFactors, Corrections, new_corrections
-from gridfall.powerflow.lane_steps import Admittances
-from gridfall.security.ac_cases import Cases, copy_posed
-from gridfall.security.ac_lanes import MOST_OPEN, Fixed, Lanes, Round, factorise, solve_round
+from gridfall.powerflow.cases import (
+    HARD,
+    LOST,
+    MOST_ROUNDS,
+    POSED,
+    SHORTFALL,
+    SOLVED,
+    STATUS,
+    Cases,
+    new_cases,
+)
+from gridfall.security.ac_cases import copy_posed
 from gridfall.security.ac_states import Rules, solve_cases
 from gridfall.security.breaches import THERMAL, Thresholds, note_states
-from gridfall.security.sharing import HARD, LOST, OUTCOME_SIZE, POSED, SHORTFALL, SOLVED, STATUS
 from gridfall.security.steady import Sharing, Solved, Steady
 
-_MOST_ROUNDS: Final = 12
 FEWEST_BUSES: Final = 50
 """On a smaller grid Newton's method is as quick."""
 
 
 class AcSteady(Steady):
     name = "ac"
+    _fast: FastSolver | None
 
     def __init__(self, grid: Grid, sharing: Sharing) -> None:
         super().__init__(grid, sharing)
@@ -67,7 +74,7 @@ class AcSteady(Steady):
         return False
 
     def _settle(self, outages: Ints, shared: bool) -> bool:
-        cases, trail, first = self._cases(1), self._cases(_MOST_ROUNDS), np.zeros(1, np.int64)
+        cases, trail, first = self._cases(1), self._cases(MOST_ROUNDS), np.zeros(1, np.int64)
         ac = self._by_newton(outages, first, cases, self._rules._replace(shared=shared, main_slack=-1), trail)
         if cases.outcome[0, STATUS] != SOLVED:
             return False
@@ -82,50 +89,22 @@ class AcSteady(Steady):
         demand_mw = float(self.intact.served @ self.intact.demand_mw)
         loss_part = max(self.intact.output_mw.sum() / demand_mw - 1, 0.0) if demand_mw > 0 else 0.0
         self._rules = Rules(self.sharing.shared, float(loss_part), -1)
-        self._lay_rounds(trail, cases)
+        self._lay_rounds(trail)
         return True
 
-    def _lay_rounds(self, trail: Cases, cases: Cases) -> None:
+    def _lay_rounds(self, trail: Cases) -> None:
         """The fast solver takes the largest island, if that has one slack bus."""
-        ac, topology, buses = self._ac, self.system.topology, len(self.vm_pu)
+        ac, self._fast = self._ac, None
         slacks, sizes = np.flatnonzero(ac.preferred & trail.inside[0]), trail.outcome[:, LOST]
         if not self._is_linear or len(slacks) != 1 or sizes[0] < FEWEST_BUSES or not trail.held[0, slacks[0]]:
             return
-        self._rules, self._trail, live = self._rules._replace(main_slack=int(slacks[0])), trail, cases.live[0]
-        bus = np.repeat(np.arange(buses), np.diff(topology.link_start))
-        line, side = topology.link_line, (topology.from_bus[topology.link_line] != bus).astype(np.int64)
-        own = ac.circuit.shunt.copy()
-        np.add.at(own, bus, ac.circuit.own[line, side] * live[line])
-        may_hold = ac.regulating | ac.preferred | (ac.regulator_pu[:, 0] > 0)
-        admittances = Admittances(own, ac.circuit.mutual[line, side] * live[line])
-        self._fixed = Fixed(admittances, 1 / ac.circuit.tolerance_pu, np.flatnonzero(may_hold), live)
-        active_pu = -(self.intact.demand_mw - ac.intact_loss_mw) / ac.base_mva * self.intact.served
-        self._rounds: list[Round] = []
-        before_pu = np.where(trail.inside[0], trail.voltage_pu[0], 1.0)
-        for number in range(int((sizes == sizes[0]).sum())):
-            trail.wanted_pu[number].real = active_pu
-            trail.wanted_pu[number] *= trail.inside[number]
-            now_pu = np.where(trail.inside[0], trail.voltage_pu[number], 1.0)
-            blocks = (np.zeros((n, 2), np.complex128) for n in (*[len(self.system.pattern.row)] * 2, buses))
-            now = Round(
-                number,
-                BlockFactors(*blocks),
-                np.zeros(buses, np.complex128),
-                np.asarray(now_pu / before_pu, np.complex128),
-            )
-            factorise(
-                self.system,
-                ac,
-                self._newton,
-                self.intact.mw_per_rad,
-                trail,
-                now,
-                int(slacks[0]),
-                self._corrections,
-            )
-            self._rounds.append(now)
-            before_pu = now_pu
-        self._rounds.append(now._replace(start=np.ones(buses, np.complex128)))
+        slack, rounds = int(slacks[0]), int((sizes == sizes[0]).sum())
+        trail.wanted_pu.real = -(self.intact.demand_mw - ac.intact_loss_mw) / ac.base_mva * self.intact.served
+        trail.wanted_pu[:] *= trail.inside
+        self._fast = FastSolver(
+            self.system, ac, self._newton, self.intact.mw_per_rad, trail, rounds, slack, self.sharing.shared
+        )
+        self._rules = self._rules._replace(main_slack=slack)
         self._posed = self._cases(1)
         self._by_newton(as_rows([()]), np.zeros(1, np.int64), self._posed, self._rules, self._no_trail)
 
@@ -133,40 +112,8 @@ class AcSteady(Steady):
     def _newton(self) -> AcState:
         return self._own("newton", lambda: new_ac_state(self.system))
 
-    @property
-    def _corrections(self) -> Corrections:
-        return self._own("corrections", lambda: new_corrections(self.system.pattern))
-
     def _cases(self, count: int) -> Cases:
-        buses, lines, units = len(self.grid.buses), len(self.grid.lines), len(self.grid.generators)
-        return Cases(
-            voltage_pu=np.zeros((count, buses), np.complex128),
-            live=np.zeros((count, lines), np.bool_),
-            outcome=np.zeros((count, OUTCOME_SIZE)),
-            inside=np.zeros((count, buses), np.bool_),
-            wanted_pu=np.zeros((count, buses), np.complex128),
-            held=np.zeros((count, buses), np.bool_),
-            min_pu=np.zeros((count, buses)),
-            max_pu=np.zeros((count, buses)),
-            output_mw=np.zeros((count, units)),
-            moved=np.zeros(count),
-        )
-
-    def _lanes(self) -> Lanes:
-        buses, controlled = len(self.vm_pu), len(self._fixed.controlled)
-        return Lanes(
-            case=np.zeros(LANES, np.int64),
-            iterations=np.zeros(LANES, np.int64),
-            best=np.zeros(LANES),
-            voltage=vectors(2 * buses),
-            error=vectors(2 * buses),
-            totals=vectors(5),
-            units=vectors(4 * len(self.grid.generators)),
-            free=vectors(controlled),
-            excess=vectors(controlled),
-            opened=np.zeros((LANES, MOST_OPEN + 1), np.int64),
-            changed=np.zeros((LANES, buses + 1), np.int64),
-        )
+        return new_cases(count, len(self.grid.buses), len(self.grid.lines), len(self.grid.generators))
 
     def _by_newton(self, sets: Ints, which: Ints, cases: Cases, rules: Rules, trail: Cases) -> AcSystem:
         """Returns the system as the last set leaves it."""
@@ -183,27 +130,13 @@ class AcSteady(Steady):
         )
         status = cases.outcome[: len(sets), STATUS]
         plain = np.zeros(len(sets), np.bool_)
-        if fast and self._rules.main_slack >= 0 and self._posed.outcome[0, STATUS] == POSED:
+        if fast and self._fast and self._posed.outcome[0, STATUS] == POSED:
             lines = self.lines_of(sets)
             plain = (lines >= 0) & self._posed.inside[0][self.system.topology.from_bus[lines]]
-            copy_posed(self._posed, self._fixed.controlled, lines, np.flatnonzero(plain), cases)
+            copy_posed(self._posed, self._fast.controlled, lines, np.flatnonzero(plain), cases)
         self._by_newton(sets, np.flatnonzero(~plain), cases, self._rules if fast else slowly, self._no_trail)
-        number = 0
-        while len(which := np.flatnonzero(status == POSED)):
-            now, lanes = self._rounds[min(number, len(self._rounds) - 1)], self._own("lanes", self._lanes)
-            solve_round(
-                self.system,
-                self._ac,
-                self._rules,
-                self._fixed,
-                self._trail,
-                now,
-                cases,
-                which,
-                lanes,
-                self._corrections,
-            )
-            number += 1
+        if self._fast:
+            self._fast.solve(cases, len(sets))
         self._by_newton(sets, np.flatnonzero(status == HARD), cases, slowly, self._no_trail)
         return cases
 

@@ -11,10 +11,10 @@ from gridfall.cascade.dc_kernel import Shifters
 from gridfall.contingency import as_rows
 from gridfall.grid import BusType, Grid, balances
 from gridfall.lanes import LANES, vectors
+from gridfall.powerflow.cases import OUTCOME_SIZE, SHORTFALL
 from gridfall.powerflow.dc import solve_dc
 from gridfall.security.breaches import Thresholds
 from gridfall.security.dc_states import Alone, DcSystem, Seconds, solve_seconds, solve_sets
-from gridfall.security.sharing import OUTCOME_SIZE, SHORTFALL
 from gridfall.security.steady import Sharing, Solved, Steady
 
 _COLUMN_BYTES: Final = 4e6

@@ -11,10 +11,10 @@ import numpy as np
 from gridfall.arrays import Bools, Floats, Ints
 from gridfall.contingency import Outages, as_outages
 from gridfall.execution.run import abandon_if_stopped
+from gridfall.powerflow.cases import LOST, SHORTFALL, SOLVED, STATUS
 from gridfall.security.breaches import Thresholds
 from gridfall.security.criteria import Criteria, Scale
 from gridfall.security.dc_states import Alone
-from gridfall.security.sharing import LOST, SHORTFALL, SOLVED, STATUS
 from gridfall.security.steady import Adjustment, Steady
 from gridfall.security.steady_dc import DcSteady
 from gridfall.settings import OVERLOAD_MW

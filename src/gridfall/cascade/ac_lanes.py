@@ -5,9 +5,9 @@ lane's open lines and for its PV buses. Every bus keeps both its rows: a held vo
 are a huge diagonal entry, so a switch from PV to PQ is a change of rank one. Buses outside the island stay in
 J', but nothing depends on them.
 
-The rounds are those of `ac_states`, each on the factors of the intact grid's round of that number. The shared
-slack adds one unknown, the part x of its Pmax by which each unit moves. With s the change of the slack's
-power per change at each bus, it follows from s^T (mismatch + Pmax dx) = 0.
+A round ends when buses switch from PV to PQ, and runs on the factors of that round in the intact grid.
+A shared slack adds one unknown, the part x of its Pmax by which each unit moves. With s the change of the
+slack's power per change at each bus, it follows from s^T (mismatch + Pmax dx) = 0.
 
 The true mismatch alone decides convergence. What does not converge quickly is left to Newton's method.
 """
@@ -22,6 +22,7 @@ from gridfall.cascade.ac_kernel import AcState, AcSystem
 from gridfall.cascade.state import System
 from gridfall.jit import helper, kernel
 from gridfall.lanes import LANES, add, larger, load, plus, smaller, store, subtract, times
+from gridfall.powerflow.cases import HARD, POSED, SOLVED, STATUS, Cases
 from gridfall.powerflow.compensation import (
     BlockFactors,
     Corrections,
@@ -31,12 +32,9 @@ from gridfall.powerflow.compensation import (
     touch,
     walk,
 )
-from gridfall.powerflow.convergence import TOLERANCE_PU
+from gridfall.powerflow.convergence import REACTIVE_TOLERANCE_PU, TOLERANCE_PU
 from gridfall.powerflow.island_newton import eliminate_blocks, fill_blocks, mismatch
 from gridfall.powerflow.lane_steps import Admittances, advance, forward, measure, mismatches
-from gridfall.security.ac_cases import Cases
-from gridfall.security.ac_states import REACTIVE_TOLERANCE_PU, Rules
-from gridfall.security.sharing import HARD, POSED, SOLVED, STATUS
 
 MOST_OPEN: Final = 32
 _HELD: Final = 1e12
@@ -67,6 +65,9 @@ class Fixed(NamedTuple):
     controlled: Ints
     """The buses whose voltage may be held."""
     live: Bools
+    slack: int
+    shared: bool
+    """Or the slack takes all."""
 
 
 class Lanes(NamedTuple):
@@ -138,7 +139,6 @@ def factorise(
 def solve_round(
     system: System,
     ac: AcSystem,
-    rules: Rules,
     fixed: Fixed,
     trail: Cases,
     now: Round,
@@ -146,9 +146,9 @@ def solve_round(
     which: Ints,
     lanes: Lanes,
     corrections: Corrections,
-) -> int:
-    """Each of `which` ends SOLVED, HARD, or POSED for the next round. Returns the iterations of all lanes."""
-    waiting, busy, work = 0, 0, 0
+) -> None:
+    """Each of `which` ends SOLVED, HARD, or POSED for the next round."""
+    waiting, busy = 0, 0
     for lane in range(LANES):
         lanes.case[lane] = -2
     while True:
@@ -161,26 +161,25 @@ def solve_round(
                     cases.outcome[which[waiting], STATUS] = HARD
                 waiting += 1
         if busy == 0:
-            return work
+            return
         mismatches(
             system.topology, fixed.admittances, trail.wanted_pu[now.number], lanes.voltage, lanes.error
         )
         for lane in range(LANES):
             if lanes.case[lane] >= 0:
                 _amend(system, ac, trail, now, cases, lanes, lane)
-        _control(system, rules, fixed, lanes)
+        _control(system, fixed, lanes)
         measure(lanes.error, fixed.per_tolerance, now.to_slack, lanes.totals)
         for lane in range(LANES):
-            if lanes.case[lane] >= 0 and _ends(rules, fixed, cases, lanes, lane):
+            if lanes.case[lane] >= 0 and _ends(fixed, cases, lanes, lane):
                 lanes.case[lane], busy = -1, busy - 1
-        if rules.shared:
+        if fixed.shared:
             _share(system, ac, now, lanes)
         forward(system.pattern, now.factors, lanes.error)
         for lane in range(LANES):
             if lanes.case[lane] >= 0:
                 correct(corrections, lane, lanes.error)
         advance(system.pattern, now.factors, lanes.error, lanes.voltage)
-        work += 1
 
 
 @helper
@@ -311,7 +310,7 @@ def _amend(
 
 
 @helper
-def _control(system: System, rules: Rules, fixed: Fixed, lanes: Lanes) -> None:
+def _control(system: System, fixed: Fixed, lanes: Lanes) -> None:
     """Add the units' power, and drop the equations of what is held."""
     error = lanes.error
     for unit in range(len(system.units.bus)):
@@ -321,8 +320,8 @@ def _control(system: System, rules: Rules, fixed: Fixed, lanes: Lanes) -> None:
         row = 2 * fixed.controlled[place] + 1
         store(lanes.excess, place, load(error, row))
         store(error, row, times(load(error, row), load(lanes.free, place)))
-    if not rules.shared:
-        store(error, 2 * rules.main_slack, 0.0)
+    if not fixed.shared:
+        store(error, 2 * fixed.slack, 0.0)
 
 
 @helper
@@ -349,7 +348,7 @@ def _share(system: System, ac: AcSystem, now: Round, lanes: Lanes) -> None:
 
 
 @helper
-def _ends(rules: Rules, fixed: Fixed, cases: Cases, lanes: Lanes, lane: int) -> bool:
+def _ends(fixed: Fixed, cases: Cases, lanes: Lanes, lane: int) -> bool:
     """Whether the lane's round is over. If so, its case gets its status and its voltages."""
     case, worst = lanes.case[lane], lanes.totals[0, lane]
     lanes.iterations[lane] += 1
@@ -366,7 +365,7 @@ def _ends(rules: Rules, fixed: Fixed, cases: Cases, lanes: Lanes, lane: int) -> 
     for deciding in range(2):
         for place in range(len(fixed.controlled)):
             bus = fixed.controlled[place]
-            if lanes.free[place, lane] == 0.0 and bus != rules.main_slack:
+            if lanes.free[place, lane] == 0.0 and bus != fixed.slack:
                 needed_pu = cases.wanted_pu[case, bus].imag - lanes.excess[place, lane]
                 low_pu, high_pu = cases.min_pu[case, bus], cases.max_pu[case, bus]
                 if min(abs(needed_pu - low_pu), abs(needed_pu - high_pu)) < doubt_pu:
