@@ -139,4 +139,7 @@ def _limits(element: Element, side: str, end: int, kv: float) -> Iterator[Limits
         scale = mva_per_ampere(kv) if in_amperes else 1.0
         real = (limit.row for limit in limits.all("temporaryLimit") if not limit.flag("fictitious"))
         temporary = [limit_mva(limit.bound("value", math.inf), scale) for limit in real]
-        yield Limits(end, in_amperes, limit_mva(limits.row.bound("permanentLimit", 0.0), scale), temporary)
+        permanent = limit_mva(limits.row.bound("permanentLimit", 0.0), scale)
+        if limits.row.text("detectionKind") == "LOW":  # Each limit is where its overload begins.
+            permanent, *temporary = sorted(filter(None, temporary)) or [0.0]
+        yield Limits(end, in_amperes, permanent, temporary)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Final
 
 import numpy as np
 
@@ -10,15 +11,51 @@ from gridfall.io.grids.draft import Bus, Draft
 from gridfall.io.grids.xiidm.document import Element
 from gridfall.io.grids.xiidm.topology import Topology
 
+IDLE_CONTROL: Final = "Controllers do not act: {}."
+VOLTAGE, REACTIVE_POWER, OFF = "VOLTAGE", "REACTIVE_POWER", "OFF"
+_WITH_SLOPE: Final = {
+    "VOLTAGE_PER_REACTIVE_POWER": VOLTAGE,
+    "REACTIVE_POWER_PER_ACTIVE_POWER": REACTIVE_POWER,
+}
 
-def set_point_pu(draft: Draft, topology: Topology, control: Element, bus: Bus, *fields: str) -> float:
-    """At the device's own bus. `fields` are the names of its target in kV."""
+
+def regulation_mode(draft: Draft, device: Element) -> str:
+    """VOLTAGE, REACTIVE_POWER or OFF. From revision 1.18 it is an element of its own."""
+    control = device.first("voltageRegulation")
+    if control is None:
+        if device.row.has("regulationMode"):
+            return device.row.text("regulationMode") if device.flag("regulating", True) else OFF
+        return VOLTAGE if device.flag("voltageRegulatorOn") else OFF
+    if not control.flag("regulating"):
+        return OFF
+    mode = control.row.text("mode")
+    if mode not in (VOLTAGE, REACTIVE_POWER, *_WITH_SLOPE):
+        raise control.row.error(f"its mode of regulation is {mode[:40]!r}, which XIIDM does not have.")
+    if mode in _WITH_SLOPE:
+        draft.note(IDLE_CONTROL, f"the slope of {device.name}")
+    elif mode == REACTIVE_POWER and control.first("terminalRef"):
+        draft.note(IDLE_CONTROL, f"the remote reactive control of {device.name}")
+    return _WITH_SLOPE.get(mode, mode)
+
+
+def set_point_pu(draft: Draft, topology: Topology, device: Element, bus: Bus, *fields: str) -> float:
+    """At the device's own bus. `fields` are the names of its target in kV before revision 1.18."""
+    control = device.first("voltageRegulation")
+    if control is not None and control.first("terminalRef"):
+        device, fields = control, ("targetValue",)
+    elif control is not None:
+        fields = ("localTargetV",)
     kv, terminal = (
-        control.row.positive(control.spelled(*fields)),
-        control.first("regulatingTerminal", "terminalRef"),
+        device.row.positive(device.spelled(*fields)),
+        device.first("regulatingTerminal", "terminalRef"),
     )
     regulated = topology.referred(terminal) if terminal else bus
-    return draft.local_set_point_pu(bus, regulated.number, kv / regulated.base_kv, control.row.what)
+    return draft.local_set_point_pu(bus, regulated.number, kv / regulated.base_kv, device.row.what)
+
+
+def target_mvar(device: Element, *fields: str) -> float:
+    """`fields` are its names before revision 1.18."""
+    return device.row.bound(device.spelled("localTargetQ", *fields), 0.0)
 
 
 def reactive_range_mvar(element: Element, mw: float) -> tuple[float, float]:

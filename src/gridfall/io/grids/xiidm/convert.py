@@ -8,12 +8,25 @@ from gridfall.grid import BusType, Grid
 from gridfall.io.grids.draft import LEFT_OUT, Draft, Unit
 from gridfall.io.grids.parts import Regulator
 from gridfall.io.grids.xiidm.branches import Branches
-from gridfall.io.grids.xiidm.controls import reactive_range_mvar, set_point_pu
+from gridfall.io.grids.xiidm.controls import (
+    IDLE_CONTROL,
+    REACTIVE_POWER,
+    VOLTAGE,
+    reactive_range_mvar,
+    regulation_mode,
+    set_point_pu,
+    target_mvar,
+)
 from gridfall.io.grids.xiidm.document import Document, Element
 from gridfall.io.grids.xiidm.hvdc import CONVERTERS, STATIONS, Hvdc
 from gridfall.io.grids.xiidm.topology import Topology, half_of
 
 _BASE_MVA = 100.0
+_NEWEST = (1, 18)
+_TOO_NEW = (
+    "The file's revision is newer than XIIDM 1.18, so what has changed in the format may be misread: {}. "
+    "To be sure, export it with iidm.export.xml.version=1.18."
+)
 _KNOWN = {
     *("generator", "battery", "load", "shuntCompensator", "staticVarCompensator", "boundaryLine", "ground"),
     *("line", "tieLine", "twoWindingsTransformer", "threeWindingsTransformer", *STATIONS, *CONVERTERS),
@@ -64,15 +77,17 @@ class _Converter:
         return draft.finish()
 
     def _note_the_rest(self) -> None:
+        if self._document.revision > _NEWEST:
+            self._draft.note(_TOO_NEW, ".".join(map(str, self._document.revision)))
         for member in self._document.members:
             if member.tag not in _KNOWN and not _TERMINAL_FIELDS.isdisjoint(member.row.fields):
                 self._draft.note(LEFT_OUT, member.row.what, member.row.bound("p", 0.0))
             elif member.tag == "overloadManagementSystem" and member.flag("enabled", True):
-                self._draft.note("Controllers do not act: {}.", member.row.what)
+                self._draft.note(IDLE_CONTROL, member.row.what)
         for tag, switch in _CONTROLS.items():
             for owner, extension in self._document.extensions(tag).items():
                 if not switch or extension.flag(switch):
-                    self._draft.note("Controllers do not act: {}.", f"{tag} of {owner}")
+                    self._draft.note(IDLE_CONTROL, f"{tag} of {owner}")
 
     def _add_boundary_line(self, element: Element) -> None:
         draft, row, inner = self._draft, element.row, self._topology.end(element)
@@ -124,12 +139,13 @@ class _Converter:
     def _add_unit(self, element: Element) -> None:
         row, (bus, connected), is_battery = element.row, self._topology.end(element), element.tag == "battery"
         control = self._document.extensions("voltageRegulation").get(element.id, element)
-        regulates, mw = control.flag("voltageRegulatorOn"), row.number(element.spelled("targetP", "p0"))
+        regulates = regulation_mode(self._draft, control) == VOLTAGE
+        mw = row.number(element.spelled("targetP", "p0"))
         by_inverter = is_battery or row.text("energySource") in ("SOLAR", "WIND")
         unit = Unit(
             bus.number,
             mw,
-            row.bound(element.spelled("targetQ", "q0"), 0.0),
+            target_mvar(element, "targetQ", "q0"),
             row.bound("maxP", math.inf),
             *reactive_range_mvar(element, mw),
             0.0,
@@ -154,12 +170,15 @@ class _Converter:
             return
         if automaton := self._document.extensions("standbyAutomaton").get(element.id):
             draft.add_shunt(bus, 1j * automaton.row.number("b0", 0.0) * bus.base_kv**2)
-        mode = row.text("regulationMode") if element.flag("regulating", True) else "OFF"
-        if mode == "VOLTAGE":
+        mode = regulation_mode(draft, element)
+        if mode == VOLTAGE:
             held_pu = set_point_pu(draft, self._topology, element, bus, "voltageSetpoint", "voltageSetPoint")
             siemens = row.bound("bMin", -math.inf), row.bound("bMax", math.inf)
             range_mvar = (b * (held_pu * bus.base_kv) ** 2 for b in siemens)
             draft.regulators.append(Regulator(row.what, bus.number, held_pu, *range_mvar))
-        elif mode == "REACTIVE_POWER":
-            drawn_mvar = row.number(element.spelled("reactivePowerSetpoint", "reactivePowerSetPoint"))
+        elif mode == REACTIVE_POWER:
+            control = element.first("voltageRegulation")
+            field = element.spelled("reactivePowerSetpoint", "reactivePowerSetPoint", "localTargetQ")
+            is_remote = control is not None and control.first("terminalRef")
+            drawn_mvar = control.row.number("targetValue") if control and is_remote else row.number(field)
             draft.injections.append((row.what, bus.number, -1j * drawn_mvar))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -10,6 +11,7 @@ from gridfall.io.grids.records import Record
 from gridfall.io.grids.xml_check import check_xml
 
 _CONTAINERS = ("network", "substation", "voltageLevel")
+_NAMESPACE = re.compile(r"/schema/iidm/(?:equipment/)?(\d{1,4})_(\d{1,4})$")
 _RENAMED = {"danglingLine": "boundaryLine", "shunt": "shuntCompensator"}
 
 
@@ -54,6 +56,7 @@ class Document:
         self.file = file
         self.members: list[Element] = []
         """What lies directly in a network, a substation or a voltage level, in the file's order."""
+        self.revision = (1, 0)
         self._open: list[Element] = []
         check_xml(text, file, self._enter, self._open.pop)
         self._by_id: dict[str, Element] = {}
@@ -74,6 +77,8 @@ class Document:
             parent.children.append(element)
             if parent.tag in _CONTAINERS:
                 self.members.append(element)
+        elif found := next(filter(None, map(_NAMESPACE.search, fields.values())), None):
+            self.revision = int(found[1]), int(found[2])
         self._open.append(element)
 
     def all(self, *tags: str) -> Iterator[Element]:

@@ -8,7 +8,13 @@ from gridfall.equipment import link_ends_mw
 from gridfall.io.grids.dc_grids import Station, Wire, add_alone, add_dc_grids
 from gridfall.io.grids.draft import Draft
 from gridfall.io.grids.parts import Converter, Link
-from gridfall.io.grids.xiidm.controls import reactive_range_mvar, set_point_pu
+from gridfall.io.grids.xiidm.controls import (
+    VOLTAGE,
+    reactive_range_mvar,
+    regulation_mode,
+    set_point_pu,
+    target_mvar,
+)
 from gridfall.io.grids.xiidm.document import Document, Element
 from gridfall.io.grids.xiidm.topology import End, Topology
 
@@ -38,9 +44,9 @@ class Hvdc:
         if row.has("powerFactor"):
             mvar = -abs(mw) * math.tan(math.acos(min(abs(row.number("powerFactor")), 1.0)))
             return Converter(bus.number, complex(mw, mvar))
-        if not element.flag("voltageRegulatorOn"):
+        if regulation_mode(self._draft, element) != VOLTAGE:
             sign = 1 if element.tag in STATIONS else -1
-            return Converter(bus.number, complex(mw, sign * row.bound("reactivePowerSetpoint", 0.0)))
+            return Converter(bus.number, complex(mw, sign * target_mvar(element, "reactivePowerSetpoint")))
         held_pu = set_point_pu(self._draft, self._topology, element, bus, "voltageSetpoint")
         return Converter(bus.number, mw, held_pu, *reactive_range_mvar(element, mw))
 
