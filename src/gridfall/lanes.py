@@ -96,6 +96,21 @@ def _store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     )
 
 
+def _chosen(typing: Any, marks: Any, a: Any, b: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(
+            builder.bitcast(arguments[0], ir.VectorType(ir.IntType(1), LANES)), *arguments[1:]
+        )
+
+    return _VECTOR(types.uint8, _VECTOR, _VECTOR), generate
+
+
+chosen: Any = (
+    (lambda marks, a, b: np.where(int(marks) >> np.arange(LANES) & 1, a, b))
+    if numba.config.DISABLE_JIT
+    else intrinsic(_chosen)
+)
+"""`a` in the lanes whose bit is set in `marks`, and `b` in the others."""
 load: Any = (lambda array, row: array[row].copy()) if numba.config.DISABLE_JIT else intrinsic(_load)
 store: Any = np.ndarray.__setitem__ if numba.config.DISABLE_JIT else intrinsic(_store)
 add = _binary(np.add, lambda builder, a, b: builder.fadd(a, b))
@@ -107,22 +122,57 @@ smaller = _binary(np.minimum, lambda builder, a, b: builder.select(builder.fcmp_
 scaled_size = _binary(
     lambda a, b: abs(a) * b, lambda builder, a, b: builder.fmul(_called(builder, "fabs", a), b)
 )
-any_beyond = _binary(
-    lambda a, b: (abs(a) > b).any(),
-    lambda builder, a, b: builder.icmp_unsigned(
-        "!=",
-        builder.bitcast(builder.fcmp_ordered(">", _called(builder, "fabs", a), b), ir.IntType(LANES)),
-        ir.IntType(LANES)(0),
+unless_zero = _binary(
+    lambda a, b: np.where(a != 0, b, 0.0),
+    lambda builder, a, b: builder.select(
+        builder.fcmp_unordered("!=", a, ir.Constant(_native(), None)), b, ir.Constant(_native(), None)
     ),
-    types.boolean,
 )
-"""Whether the size of `a` is above `b` in any lane."""
+"""`b`, but zero where `a` is."""
+beyond = _binary(
+    lambda a, b: int((abs(a) > b) @ (1 << np.arange(LANES))),
+    lambda builder, a, b: builder.bitcast(
+        builder.fcmp_ordered(">", _called(builder, "fabs", a), b), ir.IntType(LANES)
+    ),
+    types.uint8,
+)
+"""A bit for each lane in which the size of `a` is above `b`."""
 plus = _ternary(lambda c, a, b: c + a * b, lambda builder, c, a, b: _called(builder, "fmuladd", a, b, c))
 """c + a b"""
 minus = _ternary(
     lambda c, a, b: c - a * b, lambda builder, c, a, b: _called(builder, "fmuladd", builder.fneg(a), b, c)
 )
 """c - a b"""
+
+
+def _shifted(typing: Any, arrays: Any, offset: Any) -> Any:
+    def move(context: Any, builder: Any, kind: Any, value: Any, count: Any) -> Any:
+        if isinstance(kind, types.Array):
+            array = context.make_array(kind)(context, builder, value)
+            moved = builder.gep(builder.bitcast(array.data, ir.IntType(8).as_pointer()), [count])
+            array.data = builder.bitcast(moved, array.data.type)
+            return array._getvalue()
+        for place, part in enumerate(kind):
+            moved = move(context, builder, part, builder.extract_value(value, place), count)
+            value = builder.insert_value(value, moved, place)
+        return value
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return move(context, builder, signature.args[0], *arguments)
+
+    return arrays(arrays, types.int64), generate
+
+
+def _plainly_shifted(arrays: Any, offset: int) -> Any:
+    if not isinstance(arrays, np.ndarray):
+        return arrays._make(_plainly_shifted(part, offset) for part in arrays)
+    first = arrays.ctypes.data - arrays.base.ctypes.data if arrays.size else 0  # type: ignore[union-attr]
+    return np.ndarray(arrays.shape, arrays.dtype, arrays.base, first + offset)
+
+
+shifted: Any = _plainly_shifted if numba.config.DISABLE_JIT else intrinsic(_shifted)
+"""Named tuples of arrays, each that many bytes further on: a lane's own copy, where those of all lanes lie
+in one block. A tuple of copies would take long to pass, and to compile."""
 
 
 def vectors(*shape: int) -> Any:

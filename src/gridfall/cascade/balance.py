@@ -21,14 +21,20 @@ def rebalance_islands(system: System, state: State) -> int:
     Returns the number of changed columns if no island needed that, so that the injections stand; else -1.
     """
     changed = update_islands(system, state)
-    root = next_marked(state.supply.unsettled, 0)
+    return -1 if balance_unsettled(system, state) else changed
+
+
+@inlined
+def balance_unsettled(system: System, state: State) -> bool:
+    """Whether there was any such island."""
+    found, root = False, next_marked(state.supply.unsettled, 0)
     while root < len(state.supply.unsettled):
         _rebalance(system, state, root)
-        changed, root = -1, next_marked(state.supply.unsettled, root + 1)
+        found, root = True, next_marked(state.supply.unsettled, root + 1)
         if root == len(state.supply.unsettled) and system.devices.links > 0:
             run_back_links(system, state)
             root = next_marked(state.supply.unsettled, 0)
-    return changed
+    return found
 
 
 @helper

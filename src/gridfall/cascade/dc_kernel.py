@@ -10,7 +10,7 @@ from gridfall.cascade.devices import MOST_DROOP_STEPS, follow_droop
 from gridfall.cascade.failures import apply_outages, reset
 from gridfall.cascade.relays import close_step, trip_next
 from gridfall.cascade.state import OPERATIONS, UNSOLVED, State, System
-from gridfall.jit import helper, kernel
+from gridfall.jit import helper, inlined, kernel
 from gridfall.powerflow.factor import backward, flows_at, forward, forward_row, over_pivots
 
 
@@ -61,14 +61,26 @@ def settle(system: System, shifters: Shifters, state: State, solved: bool) -> No
             forward_row(pattern, factor, solving.reduced_mw, bus, solving.injected_mw[bus])
     else:
         inject(system, shifters, state)
+        for bus in range(len(solving.reduced_mw)):
+            solving.reduced_mw[bus] = solving.injected_mw[bus]
         forward(pattern, factor, solving.reduced_mw)
     over_pivots(factor, solving.reduced_mw, factor.gathered)
     backward(pattern, factor, factor.gathered)
     flows_at(system.topology, factor, factor.gathered, state.flow_mw)
+    shift_flows(shifters, state)
+    state.record.tally[OPERATIONS] += solve_operations(system)
+
+
+@inlined
+def shift_flows(shifters: Shifters, state: State) -> None:
     for shifter in range(len(shifters.line)):
         line = shifters.line[shifter]
-        state.flow_mw[line] -= factor.mw_per_rad[line] * shifters.shift_rad[shifter]
-    state.record.tally[OPERATIONS] += 2 * len(pattern.row) + 3 * (len(factor.pivot) + len(state.flow_mw))
+        state.flow_mw[line] -= state.factor.mw_per_rad[line] * shifters.shift_rad[shifter]
+
+
+@inlined
+def solve_operations(system: System) -> int:
+    return 2 * len(system.pattern.row) + 3 * (len(system.place) + len(system.topology.from_bus))
 
 
 @helper
@@ -97,5 +109,3 @@ def inject(system: System, shifters: Shifters, state: State) -> None:
         line = shifters.line[shifter]
         values[topology.from_bus[line]] += mw_per_rad[line] * shifters.shift_rad[shifter]
         values[topology.to_bus[line]] -= mw_per_rad[line] * shifters.shift_rad[shifter]
-    for bus in range(len(values)):
-        state.solving.reduced_mw[bus] = values[bus]

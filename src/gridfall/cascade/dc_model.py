@@ -8,6 +8,7 @@ import numpy as np
 
 from gridfall.arrays import Floats, Ints
 from gridfall.cascade.dc_kernel import Shifters, run_dc
+from gridfall.cascade.dc_lanes import new_lanes, run_lanes
 from gridfall.cascade.dispatch import balanced
 from gridfall.cascade.model import NO_OUTAGE, PowerFlowModel
 from gridfall.contingency import Outages, as_rows
@@ -18,6 +19,9 @@ from gridfall.powerflow.factor import solve_rows
 from gridfall.powerflow.islands import find_islands
 from gridfall.settings import Settings
 
+FEWEST_SETS: Final = 4
+FEWEST_BUSES: Final = 250
+"""Fewer do not repay running cascades side by side."""
 _RESONANT: Final = 1e5
 """A flow of this multiple of all injections together comes only from reactances that cancel."""
 
@@ -47,7 +51,13 @@ class DcModel(PowerFlowModel):
             )
 
     def _run(self, sets: Ints, tallies: Floats, first: Floats) -> None:
-        run_dc(self.system, self.shifters, self.state, self.words, sets, tallies, first)
+        system = self.system
+        if len(first) or len(sets) < FEWEST_SETS or len(system.place) < FEWEST_BUSES or system.devices.links:
+            run_dc(system, self.shifters, self.state, self.words, sets, tallies, first)
+            return
+        if not hasattr(self._local, "lanes"):
+            self._local.lanes = new_lanes(self.intact)
+        run_lanes(system, self.shifters, *self._local.lanes, self.words, sets, tallies)
 
     def flows_after(self, outages: Outages) -> Floats:
         """Before any relay trips."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridfall.arrays import Bools, Ints
+from gridfall.arrays import Bools, Floats, Ints
 from gridfall.cascade.devices import can_stand, stop_dead_links, stop_device
 from gridfall.cascade.state import (
     AMOUNT,
@@ -115,22 +115,28 @@ def update_islands(system: System, state: State) -> int:
     count, bus = 0, next_marked(factor.stale, 0)
     while bus < len(factor.stale):
         tally[OPERATIONS] += eliminate(system.topology, system.pattern, factor, bus)
-        if factor.pivot[bus] == 0.0 and supply.island[bus] != bus and supply.served[bus] > 0.0:
-            supply.unsettled[supply.island[bus]] = True
-            supply.unsettled[bus] = True
-            _flood(system.topology, factor, supply, bus)
-            tally[ISLANDS] += 1
+        if factor.pivot[bus] == 0.0 and supply.island[bus] != bus:
+            split_off(system.topology, factor, supply, tally, bus)
         state.solving.changed[count] = bus
         count, bus = count + 1, next_marked(factor.stale, bus + 1)
     if system.units.any_follows:
-        _darken_followers(system, state)
+        darken_followers(system, state)
     if system.devices.links > 0:
         stop_dead_links(system, state)
     return count
 
 
 @helper
-def _darken_followers(system: System, state: State) -> None:
+def split_off(topology: Topology, factor: Factor, supply: Supply, tally: Floats, root: int) -> None:
+    """The pivot of `root` has become zero, so it is the last bus of a new island."""
+    if supply.served[root] > 0.0:
+        supply.unsettled[supply.island[root]] = supply.unsettled[root] = True
+        _flood(topology, factor, supply, root)
+        tally[ISLANDS] += 1
+
+
+@helper
+def darken_followers(system: System, state: State) -> None:
     supply = state.supply
     root = next_marked(supply.unsettled, 0)
     while root < len(supply.unsettled):

@@ -37,20 +37,29 @@ def close_step(record: Record) -> None:
 @inlined
 def trip_next(system: System, state: State) -> bool:
     """Advance to the next trip and start a step with it. False if none comes within the horizon."""
-    limit_mw, trip_s, tally = system.relays.limit_mw, system.relays.trip_s, state.record.tally
-    flow_mw, heat, warm = state.flow_mw, state.heat, state.supply.members
-    count, wait_s = 0, math.inf
+    limit_mw, flow_mw, heat, warm = system.relays.limit_mw, state.flow_mw, state.heat, state.supply.members
+    count = 0
     for first in range(0, len(flow_mw), _STRETCH):
         if first + _STRETCH <= len(flow_mw) and _is_cold(flow_mw, limit_mw, heat, first):
             continue
         for place in range(first, min(first + _STRETCH, len(flow_mw))):
             at = np.uint64(place)
-            excess_mw = abs(flow_mw[at]) - limit_mw[at]
-            if excess_mw > 0.0 or heat[at] > 0.0:
+            if abs(flow_mw[at]) > limit_mw[at] or heat[at] > 0.0:
                 warm[count] = at
                 count += 1
-                if excess_mw > OVERLOAD_MW:
-                    wait_s = min(wait_s, max(trip_s * limit_mw[at] - heat[at], 0.0) / excess_mw)
+    return trip_among(system, state, count)
+
+
+@inlined
+def trip_among(system: System, state: State, count: int) -> bool:
+    """The same, where `supply.members` starts with the lines that are overloaded or have heat, ascending."""
+    limit_mw, trip_s, tally = system.relays.limit_mw, system.relays.trip_s, state.record.tally
+    flow_mw, heat, warm, wait_s = state.flow_mw, state.heat, state.supply.members, math.inf
+    for member in range(count):
+        at = warm[member]
+        excess_mw = abs(flow_mw[at]) - limit_mw[at]
+        if excess_mw > OVERLOAD_MW:
+            wait_s = min(wait_s, max(trip_s * limit_mw[at] - heat[at], 0.0) / excess_mw)
     if tally[TIME_S] + wait_s > system.relays.horizon_s:
         return False
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -149,23 +149,38 @@ class Intact(NamedTuple):
     stopped: Ints
 
 
-def new_state(intact: Intact) -> State:
-    words, own = _in_one_block(intact._asdict())
+def new_state(intact: Intact, copies: int = 1) -> State:
+    """Further copies follow it in memory, each `state_bytes` after the last."""
     buses, lines, units = len(intact.pivot), len(intact.heat), len(intact.output_mw)
-    own |= {
+    scratch = {
         "gathered": np.zeros(buses),
         "members": np.zeros(max(buses, lines, units), np.uint32),
         "before_mw": np.zeros(units),
+        "flow_mw": np.zeros(lines),
+        "injected_mw": np.zeros(buses),
+        "reduced_mw": np.zeros(buses),
+        "changed": np.zeros(buses, np.uint32),
+        "droop": np.zeros((len(intact.stopped), 3)),
         "log": np.zeros((len(intact.failed) + len(intact.stopped), 4)),
         "steps": np.zeros((lines + 1, TALLY_SIZE)),
     }
-    factor, supply, record = ([own[name] for name in part._fields] for part in (Factor, Supply, Record))
-    solving = Solving(
-        np.zeros(buses), np.zeros(buses), np.zeros(buses, np.uint32), np.zeros((len(intact.stopped), 3))
+    words, own = _in_one_block(intact._asdict() | scratch, copies)
+    factor, supply, record, solving = (
+        [own[name] for name in part._fields] for part in (Factor, Supply, Record, Solving)
     )
     return State(
-        Factor(*factor), Supply(*supply), Record(*record), np.zeros(lines), own["heat"], solving, words
+        Factor(*factor),
+        Supply(*supply),
+        Record(*record),
+        own["flow_mw"],
+        own["heat"],
+        Solving(*solving),
+        words[: sum(map(_words, intact))],
     )
+
+
+def state_bytes(state: State, copies: int) -> int:
+    return cast("Ints", state.words.base).nbytes // copies
 
 
 def as_words(intact: Intact) -> Ints:
@@ -178,12 +193,17 @@ def as_intact(state: State) -> Intact:
     return Intact(*(own[name].copy() for name in Intact._fields))
 
 
-def _in_one_block(arrays: Mapping[str, NDArray[Any]]) -> tuple[Ints, dict[str, Any]]:
-    """Copies of `arrays` that lie side by side, so that one loop restores them all."""
-    starts = np.cumsum([0, *(-(-array.nbytes // 8) for array in arrays.values())])
-    words = np.zeros(starts[-1], np.int64)
+def _words(array: NDArray[Any]) -> int:
+    return -(-array.nbytes // 8)
+
+
+def _in_one_block(arrays: Mapping[str, NDArray[Any]], room: int = 1) -> tuple[Ints, dict[str, Any]]:
+    """Copies of `arrays` that lie side by side, so that one loop restores them all. The block has room for
+    them that many times."""
+    starts = np.cumsum([0, *map(_words, arrays.values())])
+    words = np.zeros(room * starts[-1], np.int64)
     copies = {}
     for start, (name, array) in zip(starts, arrays.items(), strict=False):
-        copies[name] = words[start:].view(array.dtype)[: len(array)]
+        copies[name] = words[start:].view(array.dtype)[: array.size].reshape(array.shape)
         copies[name][:] = array
     return words, copies

@@ -17,7 +17,7 @@ from gridfall.cascade.dc_kernel import Shifters, inject, settle, settle_droop
 from gridfall.cascade.failures import next_marked, reset
 from gridfall.cascade.state import LOST_MW, State, System
 from gridfall.jit import helper, kernel
-from gridfall.lanes import LANES, any_beyond, load, plus, store, subtract, times
+from gridfall.lanes import LANES, beyond, load, plus, store, subtract, times
 from gridfall.powerflow.cases import LOST, SHORTFALL, SOLVED, STATUS
 from gridfall.powerflow.factor import flows_at, solve
 from gridfall.security import sharing
@@ -173,7 +173,7 @@ def _lay_columns(system: System, state: State, seconds: Seconds, group: int) -> 
         angle[topology.from_bus[line], lane], angle[topology.to_bus[line], lane] = 1.0, -1.0
     for bus in range(len(angle)):
         value = load(angle, bus)
-        if any_beyond(value, 0.0):
+        if beyond(value, 0.0):
             for entry in range(pattern.start[bus], pattern.start[bus + 1]):
                 store(
                     angle,
@@ -250,7 +250,7 @@ def _note_group(
     across, on_first = load(amounts, 0), load(amounts, 1)
     for line in range(len(flow_mw)):
         flows = plus(plus(flow_mw[line], load(columns, line), across), on_first, seconds.transfer_mw[line])
-        if any_beyond(flows, seconds.threshold_mw[line]):
+        if beyond(flows, seconds.threshold_mw[line]):
             store(amounts, 4, flows)
             scale = max(dc.measures.per_end[line, 0], dc.measures.per_end[line, 1])
             for lane in range(min(LANES, len(seconds.line) - group * LANES)):
