@@ -67,15 +67,10 @@ def settle(system: System, shifters: Shifters, state: State, solved: bool) -> No
     over_pivots(factor, solving.reduced_mw, factor.gathered)
     backward(pattern, factor, factor.gathered)
     flows_at(system.topology, factor, factor.gathered, state.flow_mw)
-    shift_flows(shifters, state)
-    state.record.tally[OPERATIONS] += solve_operations(system)
-
-
-@inlined
-def shift_flows(shifters: Shifters, state: State) -> None:
     for shifter in range(len(shifters.line)):
         line = shifters.line[shifter]
-        state.flow_mw[line] -= state.factor.mw_per_rad[line] * shifters.shift_rad[shifter]
+        state.flow_mw[line] -= factor.mw_per_rad[line] * shifters.shift_rad[shifter]
+    state.record.tally[OPERATIONS] += solve_operations(system)
 
 
 @inlined

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from gridfall.arrays import Floats, Ints
 from gridfall.cascade.balance import balance_unsettled
-from gridfall.cascade.dc_kernel import Shifters, inject, shift_flows, solve_operations
+from gridfall.cascade.dc_kernel import Shifters, inject, solve_operations
 from gridfall.cascade.failures import apply_outages, darken_followers, next_marked, reset, split_off
 from gridfall.cascade.relays import trip_among
 from gridfall.cascade.state import (
@@ -58,9 +58,8 @@ class Lanes(NamedTuple):
     rated: Indices
     """Starts with the lines that have a limit."""
     listed: Indices
-    """By lane: their number, and then the lines that may trip."""
     roots: Indices
-    """Scratch."""
+    """Scratch, as are its neighbours."""
     operations: Floats
 
 
@@ -81,8 +80,8 @@ def new_lanes(intact: Intact) -> tuple[State, Lanes]:
         changed=np.zeros(buses, np.uint8),
         warm=np.zeros(lines, np.uint8),
         rated=np.zeros(lines, np.uint32),
-        listed=np.zeros((LANES, lines + 2), np.uint32),
-        roots=np.zeros(max(buses, lines), np.uint32),
+        listed=np.zeros(lines, np.uint32),
+        roots=np.zeros(buses, np.uint32),
         operations=vectors(1),
     )
 
@@ -113,10 +112,10 @@ def run_lanes(
             if lanes.case[lane] >= 0:
                 _rebalance(system, shifters, shifted(first, lane * lanes.state_bytes), lanes, lane, count)
         solve(system.pattern, lanes.factors, lanes.injected_mw, lanes.angle_rad)
-        _find_warm(system, shifters, lanes, rated)
+        count = _find_warm(system, shifters, lanes, rated)
         for lane in range(LANES):
             state = shifted(first, lane * lanes.state_bytes)
-            if lanes.case[lane] >= 0 and not _trip(system, shifters, state, lanes, lane):
+            if lanes.case[lane] >= 0 and not _trip(system, shifters, state, lanes, lane, count):
                 for place in range(len(state.record.tally)):
                     tallies[lanes.case[lane], place] = state.record.tally[place]
                 lanes.case[lane], busy = -1, busy - 1
@@ -165,8 +164,8 @@ def _update_factors(system: System, lanes: Lanes) -> int:
         lanes.changed[bus] |= marks
         if pattern.start[bus + 1] > pattern.start[bus]:
             lanes.stale[pattern.row[pattern.start[bus]]] |= marks
-        lanes.roots[count] = bus
-        count += (marks & ~beyond(load(lanes.factors.pivot, bus), 0.0)) != 0
+        if marks & ~beyond(load(lanes.factors.pivot, bus), 0.0):
+            lanes.roots[count], count = bus, count + 1
         bus = next_marked(lanes.stale, bus + 1)
     return count
 
@@ -190,8 +189,8 @@ def _rebalance(system: System, shifters: Shifters, state: State, lanes: Lanes, l
 
 
 @helper
-def _find_warm(system: System, shifters: Shifters, lanes: Lanes, rated: int) -> None:
-    """Fill each lane's list of the lines that are overloaded or may have heat."""
+def _find_warm(system: System, shifters: Shifters, lanes: Lanes, rated: int) -> int:
+    """Lists the lines that are overloaded or may have heat in any lane, and returns their number."""
     topology, angle_rad, mw_per_rad, count = system.topology, lanes.angle_rad, lanes.factors.mw_per_rad, 0
     for line in shifters.line:
         lanes.warm[line] = _EVERY
@@ -199,33 +198,26 @@ def _find_warm(system: System, shifters: Shifters, lanes: Lanes, rated: int) -> 
         across_rad = subtract(
             load(angle_rad, topology.from_bus[line]), load(angle_rad, topology.to_bus[line])
         )
-        flow_mw = times(load(mw_per_rad, line), across_rad)
-        marks = lanes.warm[line] | beyond(flow_mw, system.relays.limit_mw[line])
-        lanes.warm[line], lanes.roots[count] = marks, line
-        count += marks != 0
-    for lane in range(LANES):
-        lanes.listed[lane, 0] = 0
-    for line in lanes.roots[:count]:
-        for lane in range(LANES):
-            place = lanes.listed[lane, 0]
-            lanes.listed[lane, place + 1], lanes.listed[lane, 0] = (
-                line,
-                place + ((lanes.warm[line] >> lane) & 1),
-            )
-        lanes.warm[line] = 0
+        marks = beyond(times(load(mw_per_rad, line), across_rad), system.relays.limit_mw[line])
+        if marks | lanes.warm[line]:
+            lanes.listed[count], lanes.warm[line], count = line, marks | lanes.warm[line], count + 1
+    return count
 
 
 @inlined
-def _trip(system: System, shifters: Shifters, state: State, lanes: Lanes, lane: int) -> bool:
+def _trip(system: System, shifters: Shifters, state: State, lanes: Lanes, lane: int, listed: int) -> bool:
     topology, angle_rad, flow_mw, count = system.topology, lanes.angle_rad, state.flow_mw, 0
-    listed = lanes.listed[lane, 1 : 1 + lanes.listed[lane, 0]]
-    for line in listed:
-        across_rad = angle_rad[topology.from_bus[line], lane] - angle_rad[topology.to_bus[line], lane]
-        flow_mw[line] = state.factor.mw_per_rad[line] * across_rad
-    shift_flows(shifters, state)
-    for line in listed:
-        is_warm = (abs(flow_mw[line]) > system.relays.limit_mw[line]) | (state.heat[line] > 0.0)
-        state.supply.members[count] = line
-        lanes.warm[line] |= is_warm << lane
-        count += is_warm
+    bit, shifter = 1 << lane, 0
+    for line in lanes.listed[:listed]:
+        if lanes.warm[line] & bit:
+            across_rad = angle_rad[topology.from_bus[line], lane] - angle_rad[topology.to_bus[line], lane]
+            own_mw = state.factor.mw_per_rad[line] * across_rad
+            while shifter < len(shifters.line) and shifters.line[shifter] <= line:
+                if shifters.line[shifter] == line:
+                    own_mw -= state.factor.mw_per_rad[line] * shifters.shift_rad[shifter]
+                shifter += 1
+            if abs(own_mw) > system.relays.limit_mw[line] or state.heat[line] > 0.0:
+                flow_mw[line], state.supply.members[count], count = own_mw, line, count + 1
+            else:
+                lanes.warm[line] ^= bit
     return trip_among(system, state, count)

@@ -16,7 +16,7 @@ from gridfall.model import MW, WORK
 _BLOCK_US: Final = (2e4, 4e5)
 _BLOCKS: Final = 16
 """A sweep has about that many blocks, with work between those bounds."""
-_PART_US: Final = 5e4
+_PART_US: Final = 2e5
 _NONE: Final = np.zeros(0)
 
 
