@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import tempfile
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from benchmarks.scenarios import losses_mw
 
 
 def figures() -> Iterator[Figure]:
+    yield from map(_first_run, ("case39", "case_ACTIVSg500"))
     command("assess", "case_ACTIVSg500", "-k", 2)  # compiles
     for case, seconds, most_mb in (
         ("case39", 3, 0),
@@ -32,6 +34,12 @@ def figures() -> Iterator[Figure]:
         known += [("secure Poland", polish, 2, 14_200, 0), ("secure Poland", polish, 3, 15_000, 60)]
     for name, case, k, best_mw, seconds in known:
         yield from _quality(name, case, k, best_mw, seconds)
+
+
+def _first_run(case: str) -> Figure:
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (command("assess", case, "-k", 2, NUMBA_CACHE_DIR=cache).seconds for _ in range(2))
+    return Figure(f"compiling, in the first run on {case}", f"{cold - warm:.0f} s", "20 s", cold - warm <= 20)
 
 
 def _quality(name: str, case: str, k: int, best_mw: float, seconds: float) -> Iterator[Figure]:

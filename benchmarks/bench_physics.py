@@ -1,19 +1,21 @@
-"""The dc and ac cascades, beside DCSIMSEP and lightsim2grid, and the search for the worst sets."""
+"""The dc and ac cascades, beside DCSIMSEP, and the search for the worst sets."""
 
 from __future__ import annotations
 
 import csv
 import json
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import gridfall
 from benchmarks.harness import Figure, best_seconds, command, reference_data
+from gridfall.cascade.ac_model import AcModel
 from gridfall.cascade.dc_model import DcModel
 from gridfall.catalog import Kind
-from gridfall.contingency import as_rows
+from gridfall.contingency import as_rows, of_kinds
 from gridfall.execution.run import Run
 from gridfall.model import MW
 from gridfall.search.goal import Goal
@@ -51,6 +53,28 @@ def line_pairs(case: Path) -> Figure:
     )
 
 
+def long_cascades(case: str) -> Figure:
+    options = ("--model", "dc", "--kinds", "line", "--method", "exact")
+    command("rank", "case_ACTIVSg500", "-k", 2, *options)  # compiles
+    done = command("rank", case, "-k", 2, *options)
+    return Figure(
+        f"all line pairs of {case} under dc, of which a fifth cascade",
+        f"{done.seconds:.0f} s",
+        "25 s, a third of 75 s",
+        done.seconds <= 25,
+    )
+
+
+def fast_first_flows(case: str) -> Figure:
+    model = AcModel(gridfall.load(case), Settings())
+    sets = of_kinds(model.catalog, ("line", "generator"))[::8, None].copy()
+    fast, newton = (best_seconds(partial(own.first_state, sets), 2) for own in (model, model.by_newton()))
+    return Figure(
+        f"the first flow of an `ac` cascade on {case}, with reactive limits",
+        f"{1e3 * fast / len(sets):.2f} ms on one core; {newton / fast:.1f} times as fast as Newton's method",
+    )
+
+
 def triples(case: object, name: str, seconds: float, *more: str, above_mw: float = 0.0) -> Figure:
     done = command("rank", case, "-k", 3, "--model", "dc", "--format", "json", *more)
     lost_mw = json.loads(done.output)["contingencies"][0]["lost_mw"]
@@ -68,4 +92,6 @@ def figures() -> Iterator[Figure]:
         yield reference_cascades(polish.parent)
         yield line_pairs(polish)
         yield triples(polish, polish.name, 60, "--kinds", "line", above_mw=_WORST_PAIR_MW)
+    yield long_cascades("case1354pegase")
+    yield fast_first_flows("case2383wp")
     yield triples("case_ACTIVSg10k", "case_ACTIVSg10k", 120)

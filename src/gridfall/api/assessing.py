@@ -18,7 +18,7 @@ from gridfall.api.models import MODELS, model_of
 from gridfall.api.request import Request, Selected
 from gridfall.api.study import Case, File, Study, StudyOptions
 from gridfall.api.threats import Runs, SingleRuns, recurring, threat_of
-from gridfall.api.warming import paper_compiled_beside
+from gridfall.api.warming import compile_side_by_side
 from gridfall.cascade.ac_model import AcModel
 from gridfall.cascade.dc_model import DcModel
 from gridfall.cascade.scenarios import Doubt, Scenarios
@@ -108,11 +108,7 @@ def assess(
         request.seed,
     )
     study = Study.of(case, options)
-    study.need_grid("assess")
-    with paper_compiled_beside():
-        model_of(study, "dc")
-        with suppress(GridfallError):
-            model_of(study, "ac")
+    compile_side_by_side(len(study.need_grid("assess").buses))
     work = _Work(study, k, request, doubt, scenarios)
     asked = (
         replace(work.request, kinds=work.kinds).shaping() | doubt._asdict() | {"k": k, "scenarios": scenarios}

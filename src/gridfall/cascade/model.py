@@ -99,7 +99,7 @@ class PowerFlowModel(ABC):
 
     @property
     def state(self) -> State:
-        """As this thread's last set has left it."""
+        """As this thread's last single set has left it."""
         if not hasattr(self._local, "state"):
             self._local.state = new_state(self.intact)
         return self._local.state
