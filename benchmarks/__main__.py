@@ -17,6 +17,7 @@ _ORDER = (
     "core",
     "proofs",
     "physics",
+    "kernels",
     "files",
     "peers",
     "pmu",

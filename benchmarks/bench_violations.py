@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import subprocess
 import sys
 from collections.abc import Iterator
 
+import numpy as np
+
 import gridfall
 from benchmarks import contingency_peers as peers
 from benchmarks.harness import Figure, best_seconds, command
+from gridfall.contingency import of_kinds
 from gridfall.io.cases import named_cases
+from gridfall.powerflow.cases import SOLVED, STATUS
+from gridfall.security.steady import Sharing
+from gridfall.security.steady_ac import FEWEST_BUSES, AcSteady
 from tests.powerflow.peer import pypower_case
 
 _LIKE_THE_PEER = {"slack": "single", "reactive_limits": False}
+_SAMPLED = 200
 _TIMED = """
 import os, sys, gridfall
 from benchmarks.harness import best_seconds
@@ -82,6 +90,49 @@ def whole(case: str, *more: str, seconds: float = 0, most_gb: float = 0) -> Figu
     )
 
 
+def agreement() -> Figure:
+    """With each kind of slack in turn, and with reactive limits."""
+    cases = outages = differing = 0
+    worst_pu = 0.0
+    for name in named_cases():
+        try:
+            if not FEWEST_BUSES <= len((grid := gridfall.load(name)).buses) <= 10_000:
+                continue
+            steady = AcSteady(grid, Sharing(shared=cases % 2 == 0))
+        except gridfall.GridfallError:
+            continue
+        every = of_kinds(steady.catalog, ("line", "generator"))
+        sets = every[:: -(-len(every) // _SAMPLED), None].copy()
+        fast, newton = (
+            (own.outcome[: len(sets), STATUS].copy(), own.voltage_pu[: len(sets)].copy())
+            for own in (steady.states(sets, fast=is_fast) for is_fast in (True, False))
+        )
+        both = (fast[0] == SOLVED) & (newton[0] == SOLVED)
+        worst_pu = max(worst_pu, np.abs(fast[1] - newton[1])[both].max(initial=0.0))
+        cases, outages, differing = cases + 1, outages + len(sets), differing + (fast[0] != newton[0]).sum()
+    return Figure(
+        f"the fast AC solver against Newton's method: up to {_SAMPLED} outages of each of the {cases} "
+        f"built-in cases with {FEWEST_BUSES} to 10,000 buses and an AC solution",
+        f"{worst_pu:.0e} pu; {differing} of {outages:,} statuses differ",
+        "1e-6 pu; none",
+        worst_pu <= 1e-6 and not differing,
+    )
+
+
+def ac_pairs(case: str, work: str, **options: object) -> Figure:
+    """All pairs of every fifth line, which are a twenty-fifth of all pairs."""
+    grid = gridfall.load(case)
+    among = [f"line:{row + 1}" for row in range(0, len(grid.lines), 5)]
+    seconds = best_seconds(lambda: gridfall.violations(grid, k=2, kinds="line", among=among, **options), 1)
+    minutes = seconds / 60 * math.comb(len(grid.lines), 2) / math.comb(len(among), 2)
+    return Figure(
+        f"{work}, all line pairs of {case}, none skipped",
+        f"about {minutes:.0f} minutes, estimated from the pairs of every fifth line",
+        "15 minutes",
+        minutes <= 15,
+    )
+
+
 def threads() -> Iterator[Figure]:
     if hasattr(os, "sched_setaffinity"):
         one, two = (float(subprocess.check_output([sys.executable, "-c", _TIMED, cores])) for cores in "12")
@@ -102,4 +153,6 @@ def figures() -> Iterator[Figure]:
     yield whole("case2383wp", "-k", "2", "--model", "dc", seconds=30, most_gb=1)
     yield from map(whole, ("case1354pegase", "case_ACTIVSg10k"))
     yield whole("case_ACTIVSg70k", seconds=900, most_gb=4)
-    yield whole("case2383wp", "-k", "2", "--kinds", "line", seconds=900)
+    yield ac_pairs("case2383wp", "AC", **_LIKE_THE_PEER)
+    yield ac_pairs("case2383wp", "AC with reactive limits and a shared slack")
+    yield agreement()

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
     from gridfall.results.inspection import Inspection, Loading
 
-_RELATIONS = 30
+_RELATIONS, _OF_A_GRID = 30, 5
+_LEGEND = "What each element needs to stay up under the MIIR model: * is AND, + is OR."
 
 
 @flags.with_options(flags.SNAPSHOT | flags.RECORDING | flags.LIMITS)
@@ -65,8 +66,10 @@ def view(found: Inspection, top: int) -> Iterator[RenderableType]:
     yield from loadings("Generators nearest their limits", found.generators_near_limit)
     yield ""
     yield text(counted(len(found.relations), "relation"), "bold")
-    yield from map(text, found.relations[:_RELATIONS])
-    if len(found.relations) > _RELATIONS:
+    yield text(_LEGEND)
+    shown = _OF_A_GRID if found.buses else _RELATIONS
+    yield from map(text, found.relations[:shown])
+    if len(found.relations) > shown:
         yield text("... --format idr writes them all.")
 
 
