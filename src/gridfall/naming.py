@@ -97,7 +97,7 @@ class Naming:
         if prefix == _TRANSFORMER:
             raise InputError(f"{self._grid.name} has no {text}.")
         own = f", nor an id or a name in {self._grid.name}" if self._own[0] or self._own[1] else ""
-        examples = "bus:4, line:17, line:4-5 or gen:3"
+        examples = "bus:4, line:17, line:4-5, line:4-5-1 or gen:3"
         raise InputError(f"{text!r} is not an identifier such as {examples}{own}.{self._guess(text)}")
 
     def _matches(self, prefix: str, text: str) -> list[Place]:

@@ -240,8 +240,8 @@ def test_the_command_in_each_format(tmp_path, capsys):
     assert run([*line, "-o", str(tmp_path / "study.xlsx")]) == 0
     book = openpyxl.load_workbook(tmp_path / "study.xlsx")
     assert {"Summary", "Violations", "Contingencies", "Settings"} <= set(book.sheetnames)
-    assert [row[6] for row in list(book["Violations"].values)[1:]] == pytest.approx(
-        [row.after for row in expected]
+    assert sorted(row[6] for row in list(book["Violations"].values)[1:]) == pytest.approx(
+        sorted(row.after for row in expected)
     )
     again = gridfall.violations("case39", tmp_path / "study.xlsx", open="line:42", reactive_limits=False)
     assert again.violations == expected.violations and again.warnings == expected.warnings

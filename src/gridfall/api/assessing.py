@@ -28,6 +28,7 @@ from gridfall.errors import GridfallError
 from gridfall.execution.run import Run, map_all
 from gridfall.model import MW, Damage, Model
 from gridfall.results.assessment import Assessment, MiirWorst
+from gridfall.results.threat_words import conclusion
 from gridfall.search.candidates import under_ac, under_dc
 from gridfall.search.goal import Found
 from gridfall.search.judging import FEWEST, Groups, judged
@@ -193,6 +194,7 @@ class _Work:
             cautions=said,
             warnings=(*said, *dc.warnings, *self._warnings, *checkpoint_warnings(run)),
             _catalog=dc.catalog,
+            _conclude=conclusion,
             _page=partial(_page, self.study, runs),
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 from gridfall.cascade.dc_model import DcModel
 from gridfall.contingency import of_kinds
 from gridfall.execution.run import Run
-from gridfall.results.wording import counted, named
+from gridfall.results.wording import counted, named, percent
 from gridfall.security.single_outages import overloading_outages
 
 _MANY_UNRATED: Final = 0.1
@@ -32,7 +32,7 @@ def cautions(model: DcModel, kinds: tuple[str, ...], run: Run) -> tuple[bool | N
         faults.append(
             f"{'' if found.complete else 'at least '}{len(found.outages):,} of {len(outages):,} single "
             f"{'branch and unit' if with_units else 'branch'} outages cause an overload, up to "
-            f"{found.loading[0]:.0%} on {name(found.line[0])} after the loss of {name(found.outages[0])}"
+            f"{percent(found.loading[0])} on {name(found.line[0])} after the loss of {name(found.outages[0])}"
         )
     if faults:
         said.append(f"The grid is not N-1 secure: {'; '.join(faults)}.")

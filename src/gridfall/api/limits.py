@@ -10,6 +10,7 @@ import numpy as np
 from gridfall.arrays import Floats
 from gridfall.errors import InputError
 from gridfall.powerflow.limits import ratings_mw
+from gridfall.results.wording import UNRATED
 from gridfall.security.criteria import Criteria
 from gridfall.security.steady import Steady
 from gridfall.selection import Selection
@@ -60,7 +61,7 @@ def criteria_of(
             if settings.assume_rating is None
             else f"they are held to {settings.assume_rating:g} times their present flow"
         )
-        warnings.append(f"Lines without a rating: {unrated.sum():,} of {lines.sum():,}; {effect}.")
+        warnings.append(f"{UNRATED}{unrated.sum():,} of {lines.sum():,}; {effect}.")
     given = monitored.voltage_limits if monitored else None
 
     def voltage(option: float | None, name: str, of_case: Floats | float, absent: float) -> Floats:

@@ -28,6 +28,7 @@ from gridfall.grid import Grid, balances
 from gridfall.io.case_text import check_case_file
 from gridfall.model import MW, MW_TOLERANCE
 from gridfall.results.reinforcement import Exposed, Reinforcement, ScenarioGain, Upgrade
+from gridfall.results.reinforcement_words import conclusion
 from gridfall.search.candidates import under_dc
 from gridfall.search.exposure import Sorted, all_sets
 from gridfall.search.goal import Goal
@@ -82,7 +83,12 @@ def reinforce(
         output_mw = np.where(balances(after.grid), after.intact.output_mw, units.output_mw)
         grid = replace(after.grid, generators=replace(units, output_mw=output_mw))
         said += write_grid(grid, write_case, f"{study.name}, with the upgrades of Gridfall")
-    return replace(found, warnings=model.warnings + selecting + said, _page=partial(_page, model, after))
+    return replace(
+        found,
+        warnings=model.warnings + selecting + said,
+        _conclude=conclusion,
+        _page=partial(_page, model, after),
+    )
 
 
 class _Work:

@@ -29,6 +29,7 @@ from gridfall.results.assessment import Threat
 from gridfall.results.cascade import Cascade
 from gridfall.results.ranking import Contingency
 from gridfall.results.remedy import Remedy
+from gridfall.results.remedy_words import conclusion
 from gridfall.results.wording import counted
 from gridfall.search.subsets import sets_by_size
 from gridfall.settings import number, whole_number
@@ -92,7 +93,9 @@ def remedy(
         said += (f"{write_case} was not written: there is no plan, or no grid is left.",)
     elif write_case is not None and grid is not None:
         said += write_grid(grid, write_case, f"{study.name}, with the {result.kind} plan of Gridfall")
-    return replace(result, warnings=result.warnings + said, _page=partial(_page, model, cascades))
+    return replace(
+        result, warnings=result.warnings + said, _conclude=conclusion, _page=partial(_page, model, cascades)
+    )
 
 
 def _check_job(failing: list[str], secure: bool, has_list: bool, k: int, request: Request) -> None:

@@ -27,6 +27,8 @@ _FLAGS = {
         flags.flag("--scenarios", "N", "For each figure. Default: 64, and more where it varies much."),
     ],
 }
+_MARGIN = 0.1
+"""A plan that leaves branches at their rating would not hold in the scenarios."""
 
 
 @flags.with_options(
@@ -69,10 +71,7 @@ def view(assessment: Assessment, case: str, options: Mapping[str, Any]) -> Itera
     if (worst := assessment.worst) is None:
         yield prose(words.no_threat(assessment), "bold")
     else:
-        yield prose(
-            f"Worst found: losing {words.elements(worst)} cuts {words.loss(worst, assessment.total_mw)}.",
-            "bold",
-        )
+        yield prose(words.headline(assessment, worst), "bold")
         yield prose(f"{words.sureness(worst)} {words.time_to_act(worst)} {words.operator(worst)}")
     if paper := words.paper(assessment):
         yield prose(paper)
@@ -100,7 +99,7 @@ def view(assessment: Assessment, case: str, options: Mapping[str, Any]) -> Itera
     yield prose(words.basis(assessment))
     if worst is not None:
         yield from ("", text("What to do about the worst threat:"))
-        yield pasteable(remedy_command(case, options, fail=worst.outages))
+        yield pasteable(remedy_command(case, options, fail=worst.outages, margin=_MARGIN))
 
 
 def _rows(place: int, threat: Threat) -> Iterator[tuple[str, ...]]:

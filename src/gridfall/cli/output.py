@@ -144,6 +144,8 @@ class Writer(Generic[Shown]):
             result.to_excel(self._path)
         else:
             write_whole(self._path, self._content(result))
+        if self._path is not None and sys.stderr.isatty():
+            say(f"Wrote {self._path}.")
         if getattr(result, "stopped", None) == "interrupt":
             raise typer.Exit(INTERRUPTED)
 

@@ -10,7 +10,7 @@ from gridfall.cli import options as flags
 from gridfall.cli.output import Writer, pasteable, prose, table, text
 from gridfall.cli.progress import observed
 from gridfall.cli.rank import STOPPED
-from gridfall.results.wording import command_line, megawatts, whole_mw
+from gridfall.results.wording import command_line, megawatts, percent, whole_mw
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -112,7 +112,7 @@ def _branches(remedy: Remedy) -> Iterator[RenderableType]:
             element(branch),
             *([branch.contingency or "none"] if remedy.kind == "preventive" else []),
             whole_mw(branch.limit_mw),
-            *(f"{own:.0f}%" for own in (branch.before_percent, branch.after_percent) if own is not None),
+            *(percent(own / 100) for own in (branch.before_percent, branch.after_percent) if own is not None),
         )
         for branch in remedy.branches[:_BRANCHES]
     ]

@@ -80,11 +80,12 @@ def command(
     writer: Writer[Violations] = Writer(format, output, lambda study: view(study, top), ("html",))
     with observed():
         study = gridfall.violations(case, list_file, **options)
-    writer.write(study)
+    writer.write(study, in_table=words.scope(study))
 
 
 def view(study: Violations, top: int) -> Iterator[RenderableType]:
     yield text(words.title(study), "bold")
+    yield from map(prose, words.scope(study))
     yield prose(STOPPED[study.stopped] + words.verdict(study))
     if study.against:
         yield from ("", text(words.against(study), "bold"))
@@ -103,7 +104,7 @@ def view(study: Violations, top: int) -> Iterator[RenderableType]:
         yield table(("", "~Contingency", "~Element", "", ">Was", ">Now"), rows) if study.changes else ""
     if study.base:
         rows_shown = min(top, _BASE_ROWS)
-        yield from _heading("Already broken in the intact grid", rows_shown, len(study.base))
+        yield from _heading("Already broken before any contingency", rows_shown, len(study.base))
         yield table(
             ("~Element", "", ">Value", ">Limit", ">Loading"), (_cells(row) for row in study.base[:rows_shown])
         )
@@ -124,7 +125,7 @@ def view(study: Violations, top: int) -> Iterator[RenderableType]:
     if max(len(study._worst), len(study.by_element), len(study.base), len(study)) > min(top, _BASE_ROWS):
         yield from (
             "",
-            text(f"All {len(study):,} violations are in -o study.xlsx, -o study.html or --format csv."),
+            text("For every row, add -o study.xlsx, -o study.html or --format csv."),
         )
 
 

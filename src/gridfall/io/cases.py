@@ -26,6 +26,11 @@ _Reader: TypeAlias = Callable[[str, str], Grid | Network | Relations]
 
 _BY_SUFFIX: dict[str, _Reader] = {".idr": parse_relations, ".network": parse_network, ".m": matpower.parse_m}
 """For a file too damaged to recognise, whose reader can best say what is wrong."""
+_TO_EXPORT = {
+    ".sav": "In PSS/E or PSLF, save it as a RAW file.",
+    ".pwb": "In PowerWorld, save it as an AUX or RAW file.",
+    ".pfd": "In PowerFactory, export it as CGMES or RAW.",
+}
 
 
 def read_case(source: Source, encoding: str | None = None) -> Grid | Network | Relations:
@@ -75,6 +80,8 @@ def _reader(text: str) -> _Reader | None:
 def _read_file(file: Member, encoding: str | None) -> Grid | Network | Relations:
     if looks_like_mat(file.data):
         return matpower.from_variables(mat_variables(file.data, file.name), file.name)
+    if (advice := _TO_EXPORT.get(PurePath(file.name).suffix.lower())) and b"\0" in file.data:
+        raise InputError(f"this is a binary case, which Gridfall cannot read. {advice}", file=file.name)
     text, warnings, _ = decode(file.data, file.name, encoding)
     if not text or text.isspace():
         raise InputError("the file is empty.", file=file.name)

@@ -40,9 +40,13 @@ def opened(grid: Grid, identifiers: Iterable[str]) -> Grid:
     buses, lines, units = grid.buses, grid.lines, grid.generators
     grid = replace(grid, buses=replace(buses, type=np.where(dead, BusType.ISOLATED, buses.type)))
     if elements:
+        labelled = [
+            f"{own} ({label})" if (label := names.label(e)) else own
+            for e, own in zip(elements, shown, strict=True)
+        ]
         lost_mw = before_mw - load_mw(grid).sum()
         load = f", with {lost_mw:,.1f} MW of load" if lost_mw > 1e-6 else ""
-        said.insert(0, f"Out of service beforehand: {few(shown, 20)}{load}.")
+        said.insert(0, f"Out of service beforehand: {few(labelled, 20)}{load}.")
     live_lines = lines.in_service & ~(out[Kind.LINE] | dead[lines.from_index] | dead[lines.to_index])
     return replace(
         grid,

@@ -119,7 +119,7 @@ def decode(data: bytes, file: File, encoding: str | None = None) -> Text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if (place := text.find("\0")) >= 0:
         line = text.count("\n", 0, place) + 1
-        raise InputError("this is not text: the file holds zero bytes here.", file=file, line=line)
+        raise InputError("this is not text: the file holds null bytes here.", file=file, line=line)
     page = None if codec.name.startswith("utf") else codec.name
     return Text(text.rstrip(_DOS_END_OF_FILE), codec.warnings, page)
 
@@ -222,7 +222,7 @@ def _unicode_form(head: bytes, file: File) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) <= max(even, odd) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    raise InputError("this is not a text file: it holds zero bytes.", file=file)
+    raise InputError("this is not a text file, but a binary one.", file=file)
 
 
 def _broken(codec: _Codec, file: File, line: int | None) -> InputError:

@@ -9,8 +9,10 @@ import numpy as np
 from gridfall.arrays import Bools, Floats
 from gridfall.grid import Grid
 from gridfall.powerflow.snapshot import Snapshot
+from gridfall.results.wording import UNRATED
 from gridfall.settings import OVERLOAD_MW, Settings
 
+_IDLE_MW = 1.0
 VIOLATION_HEADROOM = 1.05
 """A line that is already overloaded runs with this multiple of its present flow."""
 
@@ -78,7 +80,12 @@ def limit_warnings(limits: Limits, line_count: int, settings: Settings) -> tuple
             if settings.assume_rating is None
             else f"they are limited to {settings.assume_rating:g} times their present flow"
         )
-        warnings.append(f"Lines without a rating: {unrated:,} of {line_count:,}; {effect}.")
+        warnings.append(f"{UNRATED}{unrated:,} of {line_count:,}; {effect}.")
+    if idle := int((limits.unrated & (limits.limit_mw < _IDLE_MW)).sum()):
+        warnings.append(
+            f"Lines whose assumed rating is under {_IDLE_MW:g} MW: {idle:,}. Almost any outage trips them, "
+            "so give them real ratings before you trust a cascade that they start."
+        )
     if violated := int(limits.violated.sum()):
         warnings.append(
             f"Lines already above their rating: {violated:,}; they are limited to "

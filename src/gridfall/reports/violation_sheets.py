@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Final
 
 from gridfall.io.sheets import Bold, Sheet, heading
@@ -15,11 +16,21 @@ def sheets(study: Violations) -> list[Sheet]:
     settings = [(heading(name), _text(value)) for name, value in study.settings.items()]
     tables = {"Violations": "violations", "Contingencies": "contingencies", "By element": "by_element"}
     tables |= {"Intact grid": "base"} | ({"Changes": "changes"} if study.against else {})
+    lost = {row.name: words.contingency(row) for row in study._worst}
     return [
-        Sheet("Summary", (), _summary(study)),
-        *(Sheet(name, *study._named(table)) for name, table in tables.items()),
+        Sheet("Summary", (), _summary(study, lost)),
+        *(_sheet(study, name, table, lost) for name, table in tables.items()),
         Sheet("Settings", ("setting", "value"), settings),
     ]
+
+
+def _sheet(study: Violations, name: str, table: str, lost: dict[str, str]) -> Sheet:
+    """Violations come worst contingency first, and end with that in words."""
+    if table not in ("violations", "by_element"):
+        return Sheet(name, *study._named(table))
+    shown = replace(study, violations=list(study._worst_first())) if table == "violations" else study
+    columns, rows = shown._named(table)
+    return Sheet(name, (*columns, "after_the_loss_of"), [(*row, lost.get(row[0], row[0])) for row in rows])
 
 
 def _text(value: Any) -> Any:
@@ -28,8 +39,13 @@ def _text(value: Any) -> Any:
     )
 
 
-def _summary(study: Violations) -> list[tuple[Any, ...]]:
-    rows: list[tuple[Any, ...]] = [(Bold(words.title(study)),), (words.verdict(study),)]
+def _summary(study: Violations, lost: dict[str, str]) -> list[tuple[Any, ...]]:
+    scope = words.scope(study)
+    notes = [text for text in study.warnings if text not in scope]
+    rows: list[tuple[Any, ...]] = [
+        (Bold(words.title(study)),),
+        *((line,) for line in (*scope, words.verdict(study))),
+    ]
     rows += [(words.against(study),)] if study.against else []
     rows += [(), (Bold("Status"), Bold("Contingencies"), "")]
     rows += [(heading(status), count, "") for status, count in study.counts.items() if count]
@@ -45,8 +61,8 @@ def _summary(study: Violations) -> list[tuple[Any, ...]]:
                 words.element(row),
                 row.loading_percent or row.after,
                 "% of rating" if row.loading_percent else "pu",
-                row.contingency,
+                lost.get(row.contingency, row.contingency),
             )
             for row in study.by_element[:_SHOWN]
         ]
-    return rows + [(), (Bold("Notes"),)] * bool(study.warnings) + [(text,) for text in study.warnings]
+    return rows + [(), (Bold("Notes"),)] * bool(notes) + [(text,) for text in notes]

@@ -110,6 +110,7 @@ class Assessment(Result):
     """What to know before reading the list. `warnings` begins with these."""
     warnings: tuple[str, ...] = ()
     _catalog: Any = field(default=None, repr=False, compare=False)
+    _conclude: Any = field(default=None, repr=False, compare=False)
     _page: Any = field(default=None, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -82,7 +82,12 @@ class Result(Record, ABC):
             and (isinstance(value, str | int | float) or name in ("kinds", "outages"))
         ]
         warnings = [(Bold("Warning"), text) for text in getattr(self, "warnings", ())]
-        return [Sheet("Summary", (), figures + warnings), Sheet(self._sheet, *table_of(self))]
+        conclude = getattr(self, "_conclude", None)  # It gives the sentences with which a workbook begins.
+        said: list[tuple[Any, ...]] = []
+        if conclude is not None:
+            title, *sentences = conclude(self)
+            said = [(Bold(title),), *((text,) for text in sentences if text), ()]
+        return [Sheet("Summary", (), said + figures + warnings), Sheet(self._sheet, *table_of(self))]
 
     def _repr_html_(self) -> str:
         """For Jupyter: the single figures, the table and the warnings. The classes keep $ from MathJax."""

@@ -81,6 +81,7 @@ class Reinforcement(Result):
     in_scenarios: ScenarioGain | None
     stopped: str | None = None
     warnings: tuple[str, ...] = ()
+    _conclude: Any = field(default=None, repr=False, compare=False)
     _page: Any = field(default=None, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from gridfall.results.reinforcement import Exposed, Reinforcement
-from gridfall.results.wording import counted, joined, named, whole_mw
+from gridfall.results.wording import UNRATED, caveats, counted, joined, named, whole_mw
 
 
 def subject(found: Reinforcement) -> str:
@@ -24,7 +24,8 @@ def headline(found: Reinforcement) -> str:
         if found.stopped:
             return "The work was stopped before an upgrade was chosen."
         if found.exposure_mw <= found.fixed_mw + 0.01:
-            return f"No upgrade helps: none of the {found.sets:,} sets counted loses load in a cascade."
+            none = f"No upgrade helps: none of the {found.sets:,} sets counted loses load in a cascade."
+            return " ".join((none, *caveats(found.warnings, UNRATED)))
         return "No single upgrade was found that lowers the exposure; try a larger --uprate."
     part = f"{left(found, found.exposure_after_mw)} of the exposure"
     if found.fixed_mw > found.exposure_mw / 4:
@@ -60,6 +61,12 @@ def scenarios(found: Reinforcement) -> str:
     error = "" if gain.error_mw is None else f" (standard error {whole_mw(gain.error_mw)})"
     return (
         f"The gain {'holds' if gain.holds else 'is not sure to hold'} with ratings and load a little off: in "
-        f"{counted(gain.scenarios, 'scenario')} the upgrades save about {gain.saved_mw:,.0f} MW{error}, "
-        f"against {whole_mw(found.exposure_mw - found.exposure_after_mw)} MW in the case itself."
+        f"{counted(gain.scenarios, 'scenario')} the upgrades lower the exposure by about "
+        f"{gain.saved_mw:,.0f} MW{error}, against "
+        f"{whole_mw(found.exposure_mw - found.exposure_after_mw)} MW in the case itself."
     )
+
+
+def conclusion(found: Reinforcement) -> list[str]:
+    said = [f"{found.case}: {subject(found)}", headline(found), basis(found)]
+    return said + [worst(found), scenarios(found)] * bool(found.upgrades)

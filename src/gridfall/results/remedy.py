@@ -141,6 +141,7 @@ class Remedy(Figures, Result):
     switching: tuple[Switching, ...] = ()
     stopped: str | None = None
     warnings: tuple[str, ...] = ()
+    _conclude: Any = field(default=None, repr=False, compare=False)
     _page: Any = field(default=None, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:

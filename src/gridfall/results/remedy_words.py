@@ -6,7 +6,7 @@ from typing import Final
 
 from gridfall.grid import few
 from gridfall.results.remedy import AcFinding, Figures, Named, Remedy, Switching
-from gridfall.results.wording import counted, joined, megawatts, named, seconds, whole_mw
+from gridfall.results.wording import counted, joined, megawatts, named, percent, seconds, whole_mw
 
 BY_HAND_S: Final = 300.0
 """A person needs about that long to decide, and the units to follow."""
@@ -140,7 +140,7 @@ def scenarios(remedy: Remedy, plan: Figures) -> str:
 
 
 def finding(found: AcFinding) -> str:
-    value = f"{found.value / found.limit:.0%}" if found.kind == "thermal" else f"{found.value:.3f} pu"
+    value = percent(found.value / found.limit) if found.kind == "thermal" else f"{found.value:.3f} pu"
     return f"{found.element} at {value}" + (f" after {found.contingency}" if found.contingency else "")
 
 
@@ -167,7 +167,7 @@ def ac_in_short(plan: Figures) -> str:
         return (plan.ac.status if plan.ac else "not_run").replace("_", " ")
     loadings = [found.value / found.limit for found in plan.ac.findings if found.kind == "thermal"]
     unsolved = " without reactive limits" * (plan.ac.status == "no_solution")
-    return (f"up to {max(loadings):.0%}" if loadings else "voltages") + unsolved
+    return (f"up to {percent(max(loadings))}" if loadings else "voltages") + unsolved
 
 
 def still_needed(remedy: Remedy, option: Switching) -> str:
@@ -175,3 +175,10 @@ def still_needed(remedy: Remedy, option: Switching) -> str:
         return "nothing"
     moves = few([f"{action.element} {action.change_mw:+,.1f}" for action in option.actions], 4)
     return f"{steps(option, remedy.cut_off_mw)} ({moves})"
+
+
+def conclusion(remedy: Remedy) -> list[str]:
+    said = [f"{remedy.case}: {subject(remedy)}", without(remedy), time_to_act(remedy), headline(remedy)]
+    if remedy.status == "no_plan":
+        return said
+    return [*said, cascade(remedy, remedy), f"Scenarios: {scenarios(remedy, remedy)}", f"AC: {ac(remedy)}"]

@@ -31,8 +31,12 @@ def loss(threat: Threat, total_mw: float) -> str:
     return f"about {whole_mw(threat.lost_mw)} MW, {share}"
 
 
+def headline(assessment: Assessment, worst: Threat) -> str:
+    return f"Worst found: losing {elements(worst)} cuts {loss(worst, assessment.total_mw)}."
+
+
 def sureness(threat: Threat) -> str:
-    blackout = f"; {threat.blackout_share:.0%} end in a blackout" if threat.blackout_share else ""
+    blackout = f"; {threat.blackout_share:.0%} lose over 5% of the load" if threat.blackout_share else ""
     tail = ", and a few lose far more" if threat.lost_mw > 1.01 * threat.high_mw else ""
     return f"8 in 10 scenarios lose {span(threat)} MW{tail}{blackout}."
 
@@ -75,3 +79,9 @@ def basis(assessment: Assessment) -> str:
         "the outages have happened, and that nobody acts. The search tried "
         f"{counted(assessment.sets_tried, 'set')} in scenarios; a worse one may exist."
     )
+
+
+def conclusion(assessment: Assessment) -> list[str]:
+    if (worst := assessment.worst) is None:
+        return [no_threat(assessment), basis(assessment)]
+    return [headline(assessment, worst), sureness(worst), time_to_act(worst), basis(assessment)]

@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Final
 
 from gridfall.results.violations import Change, Outcome, Violation, Violations
-from gridfall.results.wording import counted, joined, megawatts, named
+from gridfall.results.wording import OPENED, UNRATED, caveats, counted, joined, megawatts, named, percent
 
 KINDS: Final = {
     "thermal": "overload",
@@ -33,6 +33,18 @@ def title(study: Violations) -> str:
     return f"{study.case}: {depth} violations ({study.model.upper()} power flow, {study.slack} slack{limits})"
 
 
+def scope(study: Violations) -> list[str]:
+    """What the study leaves out, so that nobody takes its verdict for that of the whole grid."""
+    chosen = (
+        ("list", "Contingencies"),
+        ("among", "Only these fail"),
+        ("monitor", "Only these are monitored"),
+    )
+    given = [(words, study.settings.get(name)) for name, words in chosen]
+    parts = [f"{words}: {'a given list' if value == 'given' else value}." for words, value in given if value]
+    return parts + caveats(study.warnings, OPENED, UNRATED)
+
+
 def verdict(study: Violations) -> str:
     """Secure is never said of a grid that breaks limits already, without saying that too."""
     counts = {status: count for status, count in study.counts.items() if count}
@@ -41,7 +53,8 @@ def verdict(study: Violations) -> str:
     if study.unlisted_pairs:
         text += f" Another {counted(study.unlisted_pairs, 'pair')} add nothing to their two outages alone."
     if study.base:
-        text += f" The intact grid already breaks {counted(len(study.base), 'limit')}"
+        grid = "Before any contingency, the grid" if caveats(study.warnings, OPENED) else "The intact grid"
+        text += f" {grid} already breaks {counted(len(study.base), 'limit')}"
         text += "; secure means that nothing is new or worse." if "secure" in counts else "."
     return text
 
@@ -73,7 +86,7 @@ def figure(violation: Violation) -> str:
     return (
         amount(violation.after, "pu")
         if violation.loading_percent is None
-        else f"{violation.loading_percent:.1f}%"
+        else percent(violation.loading_percent / 100, 1)
     )
 
 

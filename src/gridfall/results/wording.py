@@ -57,25 +57,49 @@ def whole_mw(value: float) -> str:
     return f"{value:,.0f}" if value >= 9.95 or value < 0.05 else f"{value:.1f}"
 
 
+_NO_NAME: Final = re.compile(r"(?:(?:\d+|\d+ to \d+|(.{1,80}) to \1)(?:, |$))?(?:[\d./]+ kV)?")
+"""Names that are bare numbers would pass for other buses, and two ends with one name tell nothing."""
+
+
+def _voltage(words: str) -> str:
+    return words.rpartition(", ")[2] if words.endswith(" kV") else ""
+
+
 def named(identifier: str, label: str) -> str:
     """As an engineer would say it: what the element is and its names, then its identifier."""
     kind, _, number = identifier.partition(":")
     words = " ".join(label.split())
     if kind == "line" and words:
         ends, _, rest = words.partition(", ")
-        has_name = bool(rest) and not re.fullmatch(r"[\d./]+ kV", rest)
+        has_name = not _NO_NAME.fullmatch(rest)
+        rest = rest if has_name else _voltage(rest)
         return (
             f"{rest} ({identifier})"
             if has_name
             else f"branch {', '.join(filter(None, (ends, rest)))} ({identifier})"
         )
-    if kind == "bus" and (not words or re.fullmatch(r"[\d./]+ kV", words)):
-        return f"bus {', '.join(filter(None, (number, words)))} ({identifier})"
+    if kind == "bus" and _NO_NAME.fullmatch(words):
+        return f"bus {', '.join(filter(None, (number, _voltage(words))))} ({identifier})"
     if kind == "gen" and words.startswith("at bus"):
         words = f"the unit {words}"
     if kind in ("hvdc", "load", "shunt", "switch", "busbar") and words:
         words = f"{'DC link' if kind == 'hvdc' else kind} {words}"
     return f"{'bus ' * (kind == 'bus')}{words} ({identifier})" if words else identifier
+
+
+def percent(part: float, decimals: int = 0) -> str:
+    """Of a rating. One that is assumed can be next to nothing."""
+    return f"{part:.{decimals}%}" if part < 10 else "over 999%"
+
+
+UNRATED: Final = "Lines without a rating: "
+OPENED: Final = "Out of service beforehand: "
+"""As `io.maintenance` begins its warning."""
+
+
+def caveats(warnings: Sequence[str], *beginnings: str) -> list[str]:
+    """Those warnings that belong in the answer itself."""
+    return [warning for warning in warnings if warning.startswith(beginnings)]
 
 
 def joined(parts: Sequence[str]) -> str:
