@@ -164,7 +164,7 @@ def _update_factors(system: System, lanes: Lanes) -> int:
         lanes.changed[bus] |= marks
         if pattern.start[bus + 1] > pattern.start[bus]:
             lanes.stale[pattern.row[pattern.start[bus]]] |= marks
-        if marks & ~beyond(load(lanes.factors.pivot, bus), 0.0):
+        if marks & (_EVERY ^ beyond(load(lanes.factors.pivot, bus), 0.0)):
             lanes.roots[count], count = bus, count + 1
         bus = next_marked(lanes.stale, bus + 1)
     return count
