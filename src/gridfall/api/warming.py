@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Final
+from typing import Final, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from gridfall.cascade.ac_model import FEWEST_BUSES, AcModel
 from gridfall.cascade.dc_lanes import run_lanes
 from gridfall.cascade.dc_model import DcModel
 from gridfall.execution.run import Run, core_count
+from gridfall.grid import Grid
 from gridfall.io.cases import named_cases, read_case
 from gridfall.jit import is_awaited
 from gridfall.miir.cascade_kernels import run_rules
@@ -66,29 +67,33 @@ def _started(studies: list[Callable[[], None]], stack: ExitStack) -> subprocess.
     return other
 
 
+def _grid(name: str) -> Grid:
+    return cast("Grid", read_case(named_cases()[name]))
+
+
 def _paper() -> None:
-    rank(named_cases()["case39"], 2, objective="mw", check="none")
+    rank(_grid("case39"), 2, objective="mw", check="none")
 
 
 def _operator() -> None:
-    rank(named_cases()["case9"], 1, model="operator", check="none")
+    rank(_grid("case9"), 1, model="operator", check="none")
 
 
 def _small_dc() -> None:
-    DcModel(read_case(named_cases()["case9"]), Settings())
+    DcModel(_grid("case9"), Settings())
 
 
 def _small_ac() -> None:
-    AcModel(read_case(named_cases()["case9"]), Settings())
+    AcModel(_grid("case9"), Settings())
 
 
 def _large_ac() -> None:
-    model = AcModel(read_case(named_cases()["case300"]), Settings())
+    model = AcModel(_grid("case300"), Settings())
     model.first_state(np.array([[model.catalog.first_line]]))
 
 
 def _large_dc() -> None:
-    model = DcModel(read_case(named_cases()["case300"]), Settings())
+    model = DcModel(_grid("case300"), Settings())
     lines = np.arange(model.catalog.first_line, model.catalog.first_generator)[:16]
     linear = find_linear_outages(model, lines, Run())
     sweep = PairSweep(model, PairGoal(lines, MW, 1), model.score(lines[:, None], MW), linear)

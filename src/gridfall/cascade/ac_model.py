@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from typing import Final
 
@@ -141,8 +142,8 @@ class AcModel(PowerFlowModel):
             self._fast = FastSolver(self.system, self._ac, self._own, live, trail, rounds, slack, False)
 
     def _changed(self, **attributes: object) -> AcModel:
-        other = object.__new__(AcModel)
-        vars(other).update(vars(self), **attributes)
+        other = copy.copy(self)
+        vars(other).update(attributes)
         return other
 
     def by_newton(self) -> AcModel:

@@ -57,7 +57,8 @@ class DcModel(PowerFlowModel):
             return
         if not hasattr(self._local, "lanes"):
             self._local.lanes = new_lanes(self.intact)
-        run_lanes(system, self.shifters, *self._local.lanes, self.words, sets, tallies)
+        state, lanes = self._local.lanes
+        run_lanes(system, self.shifters, state, lanes, self.words, sets, tallies)
 
     def flows_after(self, outages: Outages) -> Floats:
         """Before any relay trips."""

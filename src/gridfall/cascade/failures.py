@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridfall.arrays import Bools, Floats, Ints
 from gridfall.cascade.devices import can_stand, stop_dead_links, stop_device
@@ -146,7 +147,7 @@ def darken_followers(system: System, state: State) -> None:
 
 
 @inlined
-def next_marked(marks: Bools, first: int) -> int:
+def next_marked(marks: Bools | NDArray[np.uint8], first: int) -> int:
     """The first mark from there on, or the length. Unmarked stretches are passed in vector instructions."""
     at, end = np.uint64(first), np.uint64(len(marks))
     while at < end and not marks[at]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from abc import ABC, abstractmethod
-from typing import Any, Final
+from typing import Any, Final, Self
 
 import numpy as np
 
@@ -96,6 +96,12 @@ class PowerFlowModel(ABC):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._given, self.settings)
+
+    def __copy__(self) -> Self:
+        """It shares all arrays, and each thread's state. Through `__reduce__` it would be built anew."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
 
     @property
     def state(self) -> State:

@@ -152,7 +152,7 @@ class Intact(NamedTuple):
 def new_state(intact: Intact, copies: int = 1) -> State:
     """Further copies follow it in memory, each `state_bytes` after the last."""
     buses, lines, units = len(intact.pivot), len(intact.heat), len(intact.output_mw)
-    scratch = {
+    scratch: dict[str, NDArray[Any]] = {
         "gathered": np.zeros(buses),
         "members": np.zeros(max(buses, lines, units), np.uint32),
         "before_mw": np.zeros(units),
