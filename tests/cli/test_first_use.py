@@ -16,7 +16,7 @@ def sheet(path, name):
     ("identifier", "label", "words"),
     [
         ("line:7", "9001-9005, 1 to 1, 115 kV", "branch 9001-9005, 115 kV (line:7)"),
-        ("line:7", "4-5:2, NORTH to NORTH, 345/138 kV", "branch 4-5:2, 345/138 kV (line:7)"),
+        ("line:7", "4-5:2, NORTH to NORTH, 345/138 kV", "branch 4-5:2 at NORTH, 345/138 kV (line:7)"),
         ("line:7", "4-5, NORTH to SOUTH, 345 kV", "NORTH to SOUTH, 345 kV (line:7)"),
         ("line:7", "4-5", "branch 4-5 (line:7)"),
         ("bus:1201", "2, 115 kV", "bus 1201, 115 kV (bus:1201)"),

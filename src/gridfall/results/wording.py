@@ -57,8 +57,9 @@ def whole_mw(value: float) -> str:
     return f"{value:,.0f}" if value >= 9.95 or value < 0.05 else f"{value:.1f}"
 
 
-_NO_NAME: Final = re.compile(r"(?:(?:\d+|\d+ to \d+|(.{1,80}) to \1)(?:, |$))?(?:[\d./]+ kV)?")
-"""Names that are bare numbers would pass for other buses, and two ends with one name tell nothing."""
+_NO_NAME: Final = re.compile(r"(?:\d+(?: to \d+)?(?:, |$))?(?:[\d./]+ kV)?")
+"""Names that are bare numbers would pass for other buses."""
+_ONE_STATION: Final = re.compile(r"(.{1,80}) to \1(?:, [\d./]+ kV)?")
 
 
 def _voltage(words: str) -> str:
@@ -72,6 +73,8 @@ def named(identifier: str, label: str) -> str:
     if kind == "line" and words:
         ends, _, rest = words.partition(", ")
         has_name = not _NO_NAME.fullmatch(rest)
+        if has_name and (station := _ONE_STATION.fullmatch(rest)):
+            ends, has_name = f"{ends} at {station[1]}", False
         rest = rest if has_name else _voltage(rest)
         return (
             f"{rest} ({identifier})"
