@@ -11,6 +11,7 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     pp = pytest.importorskip("pandapower")
     networks = pytest.importorskip("pandapower.networks")
+    topology = pytest.importorskip("pandapower.topology")
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -45,9 +46,9 @@ def test_the_same_loadings_and_voltages(name, shared, limits, step):
     for table, index in outages:
         after = copy.deepcopy(net)
         after[table].loc[index, "in_service"] = False
-        pp.runpp(after, distributed_slack=shared, enforce_q_lims=limits, numba=False, lightsim2grid=False)
-        if after.res_bus.vm_pu[after.gen.bus].isna().any():
+        if topology.unsupplied_buses(after) & set(after.gen.bus):
             continue
+        pp.runpp(after, distributed_slack=shared, enforce_q_lims=limits, numba=False, lightsim2grid=False)
         own_ids = grid.lines.own_id if table == "line" else grid.generators.own_id
         outage = f"{table}:{own_ids.index(f'{table} {index}') + 1}"
         study = gridfall.violations(grid, [outage], above=5, max_drop=0.002, **options)
