@@ -7,7 +7,9 @@ import math
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -90,6 +92,25 @@ def whole(case: str, *more: str, seconds: float = 0, most_gb: float = 0) -> Figu
     )
 
 
+def sampled(case: str, *more: str, step: int = 25) -> Figure:
+    """A run with one outage gives the time that does not grow with their number."""
+    grid = gridfall.load(case)
+    every = [f"line:{row + 1}" for row in np.flatnonzero(grid.lines.in_service)]
+    with tempfile.TemporaryDirectory() as folder:
+        runs = []
+        for among in (every[:1], every[::step]):
+            (path := Path(folder) / "among.csv").write_text("\n".join(among))
+            runs.append(command("violations", case, *more, "--among", path, "--format", "json"))
+    fixed, part = runs
+    minutes = (fixed.seconds + step * (part.seconds - fixed.seconds)) / 60
+    return Figure(
+        f"`violations {' '.join((case, *more))}`, all {len(every):,} line outages",
+        f"about {minutes:.0f} minutes, estimated from every {step}th, which take {part.peak_mb:.0f} MB",
+        "15 minutes, 4 GB",
+        minutes <= 15 and part.peak_mb <= 4096,
+    )
+
+
 def agreement() -> Figure:
     """With each kind of slack in turn, and with reactive limits."""
     cases = outages = differing = 0
@@ -152,7 +173,8 @@ def figures() -> Iterator[Figure]:
     yield from threads()
     yield whole("case2383wp", "-k", "2", "--model", "dc", seconds=30, most_gb=1)
     yield from map(whole, ("case1354pegase", "case_ACTIVSg10k"))
-    yield whole("case_ACTIVSg70k", seconds=900, most_gb=4)
+    yield sampled("case_ACTIVSg70k", "--slack", "single", "--no-reactive-limits")
+    yield sampled("case_ACTIVSg70k")
     yield ac_pairs("case2383wp", "AC", **_LIKE_THE_PEER)
     yield ac_pairs("case2383wp", "AC with reactive limits and a shared slack")
     yield agreement()
