@@ -217,7 +217,9 @@ def bus_row(grid: Grid, number: int) -> int | None:
 
 
 def balances(grid: Grid) -> Bools:
-    return np.isin(np.arange(len(grid.generators)), grid.balancing_units) & grid.generators.in_service
+    balancing = np.zeros(len(grid.generators), np.bool_)
+    balancing[list(grid.balancing_units)] = True
+    return balancing & grid.generators.in_service
 
 
 def consumed_mw(grid: Grid) -> Floats:

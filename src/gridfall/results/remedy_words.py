@@ -167,7 +167,8 @@ def ac_in_short(plan: Figures) -> str:
         return (plan.ac.status if plan.ac else "not_run").replace("_", " ")
     loadings = [found.value / found.limit for found in plan.ac.findings if found.kind == "thermal"]
     unsolved = " without reactive limits" * (plan.ac.status == "no_solution")
-    return (f"up to {percent(max(loadings))}" if loadings else "voltages") + unsolved
+    worst = f"up to {percent(max(loadings))}".replace("up to over", "over") if loadings else "voltages"
+    return worst + unsolved
 
 
 def still_needed(remedy: Remedy, option: Switching) -> str:
