@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+import signal
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -28,6 +29,8 @@ _ORDER = (
 
 
 def main(wanted: list[str]) -> None:
+    # A shell's background job ignores Ctrl-C, and so would the commands that are ended by it here.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     parts = sorted(file.stem.removeprefix("bench_") for file in Path(__file__).parent.glob("bench_*.py"))
     parts.sort(key=lambda part: _ORDER.index(part) if part in _ORDER else len(_ORDER))
     if unknown := set(wanted) - set(parts):

@@ -18,8 +18,7 @@ from gridfall.catalog import Kind
 from gridfall.contingency import as_rows, of_kinds
 from gridfall.execution.run import Run
 from gridfall.model import MW
-from gridfall.search.goal import Goal
-from gridfall.security.pairs import all_pairs
+from gridfall.security.pairs import PairGoal, all_pairs
 from gridfall.settings import Settings
 
 _WORST_PAIR_MW = 15_771
@@ -39,7 +38,7 @@ def reference_cascades(folder: Path) -> Figure:
 def line_pairs(case: Path) -> Figure:
     model = DcModel(gridfall.load(case), Settings())
     lines = np.flatnonzero(model.catalog.kind == Kind.LINE)
-    pairs = all_pairs(model, Goal(2, 10, MW, lines), model.score(lines[:, None], MW), Run())
+    pairs = all_pairs(model, PairGoal(lines, MW, 10), model.score(lines[:, None], MW), Run())
     done = command(
         "rank", case, "-k", 2, "--model", "dc", "--kinds", "line", "--method", "exact", "--format", "json"
     )

@@ -114,7 +114,7 @@ def pandapower(name: str, model: str, step: int) -> tuple[float, str]:
     import subprocess
     import sys
 
-    flow = "runpp(net, init='results', lightsim2grid=False)" if model == "ac" else "rundcpp(net)"
+    flow = "runpp(net, init='dc', lightsim2grid=False)" if model == "ac" else "rundcpp(net)"
     script = f"""
 import time, pandapower as pp, pandapower.networks as networks
 from pandapower.contingency import run_contingency
