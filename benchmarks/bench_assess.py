@@ -12,6 +12,9 @@ import gridfall
 from benchmarks.harness import Figure, command, reference_data
 from benchmarks.scenarios import losses_mw
 
+_SCENARIOS = 2000
+"""So many that their own error is small beside the 10% that a stated mean may be off."""
+
 
 def figures() -> Iterator[Figure]:
     yield from map(_first_run, ("case39", "case_ACTIVSg500"))
@@ -53,14 +56,14 @@ def _quality(name: str, case: str, k: int, best_mw: float, seconds: float) -> It
         yield Figure(
             f"{work}: whole command", f"{runs[0].seconds:.1f} s", f"{seconds} s", runs[0].seconds <= seconds
         )
-    fresh = losses_mw(gridfall.load(case), [threat["outages"] for threat in threats + others])
+    fresh = losses_mw(gridfall.load(case), [threat["outages"] for threat in threats + others], _SCENARIOS)
     stated, low, high = (np.array([t[key] for t in threats]) for key in ("lost_mw", "low_mw", "high_mw"))
     own = fresh[:, : len(threats)]
     first, second = int(stated.argmax()), len(threats) + int(np.argmax([t["lost_mw"] for t in others]))
     found_mw, again_mw = fresh[:, first].mean(), fresh[:, second].mean()
     same = (threats + others)[first]["outages"] == (threats + others)[second]["outages"]
     yield Figure(
-        f"{work}: the worst threat's mean, in 300 new scenarios",
+        f"{work}: the worst threat's mean, in {_SCENARIOS:,} new scenarios",
         f"{found_mw:,.0f} MW; another seed finds " + ("the same set" if same else f"{again_mw:,.0f} MW"),
         f"95% of the best known, {best_mw:,} MW",
         min(found_mw, again_mw) >= 0.95 * best_mw,
