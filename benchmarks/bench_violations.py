@@ -92,7 +92,7 @@ def whole(case: str, *more: str, seconds: float = 0, most_gb: float = 0) -> Figu
     )
 
 
-def sampled(case: str, *more: str, step: int = 25) -> Figure:
+def sampled(case: str, step: int = 25) -> Figure:
     """A run with one outage gives the time that does not grow with their number."""
     grid = gridfall.load(case)
     every = [f"line:{row + 1}" for row in np.flatnonzero(grid.lines.in_service)]
@@ -100,11 +100,11 @@ def sampled(case: str, *more: str, step: int = 25) -> Figure:
         runs = []
         for among in (every[:1], every[::step]):
             (path := Path(folder) / "among.csv").write_text("\n".join(among))
-            runs.append(command("violations", case, *more, "--among", path, "--format", "json"))
+            runs.append(command("violations", case, "--among", path, "--format", "json"))
     fixed, part = runs
     minutes = (fixed.seconds + step * (part.seconds - fixed.seconds)) / 60
     return Figure(
-        f"`violations {' '.join((case, *more))}`, all {len(every):,} line outages",
+        f"`violations {case} --kinds line`",
         f"about {minutes:.0f} minutes, estimated from every {step}th, which take {part.peak_mb:.0f} MB",
         "15 minutes, 4 GB",
         minutes <= 15 and part.peak_mb <= 4096,
@@ -117,7 +117,8 @@ def agreement() -> Figure:
     worst_pu = 0.0
     for name in named_cases():
         try:
-            if not FEWEST_BUSES <= len((grid := gridfall.load(name)).buses) <= 10_000:
+            grid = gridfall.load(name)
+            if not (isinstance(grid, gridfall.Grid) and FEWEST_BUSES <= len(grid.buses) <= 10_000):
                 continue
             steady = AcSteady(grid, Sharing(shared=cases % 2 == 0))
         except gridfall.GridfallError:
@@ -140,14 +141,14 @@ def agreement() -> Figure:
     )
 
 
-def ac_pairs(case: str, work: str, **options: object) -> Figure:
+def sampled_pairs(case: str) -> Figure:
     """All pairs of every fifth line, which are a twenty-fifth of all pairs."""
     grid = gridfall.load(case)
     among = [f"line:{row + 1}" for row in range(0, len(grid.lines), 5)]
-    seconds = best_seconds(lambda: gridfall.violations(grid, k=2, kinds="line", among=among, **options), 1)
+    seconds = best_seconds(lambda: gridfall.violations(grid, k=2, kinds="line", among=among), 1)
     minutes = seconds / 60 * math.comb(len(grid.lines), 2) / math.comb(len(among), 2)
     return Figure(
-        f"{work}, all line pairs of {case}, none skipped",
+        f"`violations {case} -k 2 --kinds line`",
         f"about {minutes:.0f} minutes, estimated from the pairs of every fifth line",
         "15 minutes",
         minutes <= 15,
@@ -173,8 +174,9 @@ def figures() -> Iterator[Figure]:
     yield from threads()
     yield whole("case2383wp", "-k", "2", "--model", "dc", seconds=30, most_gb=1)
     yield from map(whole, ("case1354pegase", "case_ACTIVSg10k"))
-    yield sampled("case_ACTIVSg70k", "--slack", "single", "--no-reactive-limits")
+    plain = ("--kinds", "line", "--slack", "single", "--no-reactive-limits")
+    yield whole("case_ACTIVSg70k", *plain, seconds=900, most_gb=4)
     yield sampled("case_ACTIVSg70k")
-    yield ac_pairs("case2383wp", "AC", **_LIKE_THE_PEER)
-    yield ac_pairs("case2383wp", "AC with reactive limits and a shared slack")
+    yield whole("case2383wp", "-k", "2", *plain, seconds=900)
+    yield sampled_pairs("case2383wp")
     yield agreement()
