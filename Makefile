@@ -13,7 +13,7 @@ live: .venv/installed  ## Simulated PMUs, the live page, and a line that trips; 
 
 test: .venv/installed-dev .venv/pandapower/installed  ## Set up, and run the tests
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
-	$(WITH_PANDAPOWER) -m pytest -q tests/io/grids/test_differential.py tests/security/test_violations_pandapower.py -k pandapower
+	$(WITH_PANDAPOWER) -m pytest -q -n 2 tests/io/grids/test_differential.py tests/security/test_violations_pandapower.py -k pandapower
 
 differential: .venv/installed-dev .venv/pandapower/installed  ## Many random grids, and the peers' own examples
 	GRIDFALL_EXAMPLES=200 $(WITH_PANDAPOWER) -m pytest -q -n 2 tests/io/grids/test_differential.py
