@@ -275,6 +275,22 @@ def test_currents_that_all_have_the_same_slip_are_refused(factor):
         estimator("case39").estimate(altered(State("case39").reading(channels, 1e-3), slipped))
 
 
+@pytest.mark.parametrize(("change", "noise"), [({"load": 0.95}, 5e-3), ({"opened": [7]}, 1e-3)])
+def test_a_shared_slip_does_not_pass_for_a_few_bad_currents(change, noise):
+    channels = pmus("case14", (2, 6, 9))
+    currents = [name for name in channels.name if name.startswith("I")]
+    reading = State("case14", **change).reading(channels, noise)
+    with pytest.raises(InputError, match="multiplied by 1000"):
+        estimator("case14").estimate(altered(reading, dict.fromkeys(currents, 1e-3)))
+
+
+def test_a_few_bad_currents_do_not_pass_for_a_shared_slip():
+    channels = pmus("case39", (2, 6, 9, 10, 13, 14, 17, 19, 20, 22, 23, 25, 29))
+    bad = [name for name in channels.name if name.startswith("I")][::12][:3]
+    reading = altered(State("case39").reading(channels, 1e-3), dict.fromkeys(bad, -1))
+    assert sorted(estimator("case39").estimate(reading).rejected) == sorted(bad)
+
+
 def test_a_status_that_the_current_contradicts_is_named():
     channels = pmus("case14", breakers=True)
     reading = State("case14", opened=[7]).reading(channels, 1e-3)

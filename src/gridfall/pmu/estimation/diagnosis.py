@@ -36,7 +36,7 @@ _SWITCH_CREDIT: Final = 15.0
 _TRIAL_TOLERANCE_PU: Final = 1e-3
 _TRIAL_STEPS: Final = 8
 _CLEAR_CAUSE, _FAR_PU, _MOVES = 0.9, 0.03, 2
-_FEW_REJECTED, _MAX_REJECTED_PART, _MAX_FAULTS = 6, 0.25, 200
+_FEW_REJECTED, _MAX_REJECTED_PART, MAX_FAULTS = 6, 0.25, 200
 """With enough faults any numbers fit, so data that need more than this are refused."""
 _MAX_ROUNDS: Final = 8
 
@@ -78,8 +78,10 @@ def least_noise(fitting: Fitting) -> float:
 class Diagnosis:
     """One instant's search for the fewest faults that leave only noise."""
 
-    def __init__(self, fitting: Fitting, phasors_pu: Complexes, switching: Switching) -> None:
-        self.fitting = fitting
+    def __init__(
+        self, fitting: Fitting, phasors_pu: Complexes, switching: Switching, most_faults: int
+    ) -> None:
+        self.fitting, self._most_faults = fitting, most_faults
         self.switched: list[int] = []
         self._phasors_pu, self._switching = phasors_pu, switching
         self._untried = switching.allowed.copy()
@@ -168,7 +170,7 @@ class Diagnosis:
         if most < _CLEAR_CAUSE * total and self._move_first(fit, total):
             return True
         most_rejected = max(_FEW_REJECTED, _MAX_REJECTED_PART * fitting.used.sum())
-        if len(fitting.free) >= _MAX_FAULTS or fitting.faulty()[0].sum() >= most_rejected:
+        if len(fitting.free) >= self._most_faults or fitting.faulty()[0].sum() >= most_rejected:
             raise fitting.failure()
         rival = copy.copy(fitting)
         if faults and faults[0].gain > threshold:

@@ -14,7 +14,7 @@ from gridfall.errors import InputError
 from gridfall.grid import Grid, few, load_mw
 from gridfall.pmu.channels import NONE, Channels, Reading
 from gridfall.pmu.estimation.angles import Shifts, likely_shifts, refuse_radians
-from gridfall.pmu.estimation.diagnosis import USUAL, WORST, Diagnosis, Switching, rounding_pu
+from gridfall.pmu.estimation.diagnosis import MAX_FAULTS, USUAL, WORST, Diagnosis, Switching, rounding_pu
 from gridfall.pmu.estimation.equations import Equations
 from gridfall.pmu.estimation.fitting import Fitting
 from gridfall.pmu.estimation.prior import expected_state, with_solved_dispatch
@@ -34,6 +34,9 @@ _SLIPS: Final = (
     *((factor, "Check whether they are in A or kA.") for factor in (1e3, 1e-3)),
     *((factor, "Check their unit and scale.") for factor in (3**0.5, 3**-0.5)),
 )
+_NOTABLE_FAULTS: Final = 3
+_PASSING_FAULTS: Final = 8
+"""How many more faults than it ends with a diagnosis may hold on its way."""
 _FLOWING_PU: Final = 0.01
 _IDLE_MW: Final = 2e-6
 _FEW_TRANSFORMERS: Final = 3
@@ -138,23 +141,32 @@ class Estimator:
     def _refuse_misscaled_currents(self, reading: Reading, phasors_pu: Complexes, fitting: Fitting) -> None:
         """A slip that all currents share passes for noise and faults, until the right scale does without."""
         is_current, noise = reading.channels.is_current, fitting.uncertainty.noise
-        if noise < _NOTABLE_NOISE or not is_current.any():
+        faults = len(fitting.free) + int(self._inferred.sum())
+        notable = noise >= _NOTABLE_NOISE or fitting.faulty()[0][is_current].sum() >= _NOTABLE_FAULTS
+        if not notable or not is_current.any():
             return
+        most_faults = min(faults + _PASSING_FAULTS, MAX_FAULTS)
+        better = []
         for factor, advice in _SLIPS:
             trial = copy.copy(self)
             trial._inferred = np.zeros_like(self._inferred)
             try:
                 with np.errstate(all="ignore"):
-                    other = trial._fit(reading, np.where(is_current, factor, 1) * phasors_pu)[0]
+                    other = trial._fit(reading, np.where(is_current, factor, 1) * phasors_pu, most_faults)[0]
             except InputError:
                 continue
-            if other.uncertainty.noise < noise / 2 and len(other.free) <= len(fitting.free):
-                self._inferred[:] = False
-                raise InputError(
-                    f"the currents fit the voltages only when multiplied by {factor:.4g}. {advice}"
-                )
+            noisier = other.uncertainty.noise / noise
+            spared = faults - len(other.free) - int(trial._inferred.sum())
+            if (noisier < 0.5 and spared >= 0) or (noisier < 2 and spared >= _NOTABLE_FAULTS):
+                better.append((noisier, -spared, factor, advice))
+        if better:
+            self._inferred[:] = False
+            *_, factor, advice = min(better)
+            raise InputError(f"the currents fit the voltages only when multiplied by {factor:.4g}. {advice}")
 
-    def _fit(self, reading: Reading, phasors_pu: Complexes) -> tuple[Fitting, Snapshot]:
+    def _fit(
+        self, reading: Reading, phasors_pu: Complexes, most_faults: int = MAX_FAULTS
+    ) -> tuple[Fitting, Snapshot]:
         channels, grid = reading.channels, self._grid
         # A closed breaker does not vouch for a line without current: its other end may be open.
         doubted = self._with_status(channels, self._closed == 1) & ~self._with_status(
@@ -168,7 +180,7 @@ class Estimator:
         units = self._states(channels.breaker_unit, grid.generators.in_service)
         fitting = self._fitting_for(channels, lines, units & grid.buses.in_service[grid.generators.bus_index])
         diagnosis = Diagnosis(
-            fitting, phasors_pu, Switching(switchable, self._inferred, self._with_line_switched)
+            fitting, phasors_pu, Switching(switchable, self._inferred, self._with_line_switched), most_faults
         )
         if not fitting.used.any():
             raise InputError(" ".join(("no phasor of a live bus has a usable value.", *reading.warnings)))
