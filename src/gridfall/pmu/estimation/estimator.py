@@ -127,36 +127,46 @@ class Estimator:
         if faults < changed - _FEW_TRANSFORMERS or faults < self._faults(reading, phasors_pu, known):
             self._shifts = shifts
 
-    def _faults(self, reading: Reading, phasors_pu: Complexes, shifts: Shifts | None) -> float:
-        """How much must be blamed for these phasors to fit. Doubling an uncertainty counts as one fault."""
+    def _blamed(self, fitting: Fitting) -> int:
+        """The fit's faults, and the lines that it takes for switched."""
+        return len(fitting.free) + int(self._inferred.sum())
+
+    def _trial(
+        self, reading: Reading, phasors_pu: Complexes, most_faults: int = MAX_FAULTS
+    ) -> tuple[Fitting, int] | None:
+        """A fit from scratch on a copy, and how much it blames. None if nothing fits."""
         trial = copy.copy(self)
         trial._fitting, trial._inferred = None, np.zeros_like(self._inferred)
         try:
-            fitting = trial._fit(reading, _turned_back(phasors_pu, shifts))[0]
+            with np.errstate(all="ignore"):
+                fitting = trial._fit(reading, phasors_pu, most_faults)[0]
         except InputError:
+            return None
+        return fitting, trial._blamed(fitting)
+
+    def _faults(self, reading: Reading, phasors_pu: Complexes, shifts: Shifts | None) -> float:
+        """How much must be blamed for these phasors to fit. Doubling an uncertainty counts as one fault."""
+        if (trial := self._trial(reading, _turned_back(phasors_pu, shifts))) is None:
             return np.inf
+        fitting, blamed = trial
         doublings = np.log2(np.maximum(np.divide(fitting.uncertainty, USUAL), 1.0)).sum()
-        return float(len(fitting.free) + trial._inferred.sum() + doublings)
+        return float(blamed + doublings)
 
     def _refuse_misscaled_currents(self, reading: Reading, phasors_pu: Complexes, fitting: Fitting) -> None:
         """A slip that all currents share passes for noise and faults, until the right scale does without."""
         is_current, noise = reading.channels.is_current, fitting.uncertainty.noise
-        faults = len(fitting.free) + int(self._inferred.sum())
+        faults = self._blamed(fitting)
         notable = noise >= _NOTABLE_NOISE or fitting.faulty()[0][is_current].sum() >= _NOTABLE_FAULTS
         if not notable or not is_current.any():
             return
         most_faults = min(faults + _PASSING_FAULTS, MAX_FAULTS)
         better = []
         for factor, advice in _SLIPS:
-            trial = copy.copy(self)
-            trial._inferred = np.zeros_like(self._inferred)
-            try:
-                with np.errstate(all="ignore"):
-                    other = trial._fit(reading, np.where(is_current, factor, 1) * phasors_pu, most_faults)[0]
-            except InputError:
+            trial = self._trial(reading, np.where(is_current, factor, 1) * phasors_pu, most_faults)
+            if trial is None:
                 continue
-            noisier = other.uncertainty.noise / noise
-            spared = faults - len(other.free) - int(trial._inferred.sum())
+            other, blamed = trial
+            noisier, spared = other.uncertainty.noise / noise, faults - blamed
             if (noisier < 0.5 and spared >= 0) or (noisier < 2 and spared >= _NOTABLE_FAULTS):
                 better.append((noisier, -spared, factor, advice))
         if better:
